@@ -1,0 +1,126 @@
+"""The one kind of model that every method yields, and its stored form.
+
+zone temperature = state space output + weekly schedule + residual
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.thermal.series import HOURS_PER_WEEK, FloatArray
+from app.thermal.state_space import StateSpace
+
+MODEL_FORMAT = 1
+
+
+class FitError(ValueError):
+    """The data cannot be fitted. `code` is stable, and the message says why."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualPredictor:
+    """Forecasts the residual as a mix of its running means, with one mix for each horizon.
+
+    `memories_h` are the means' time constants; 0 stands for the newest value. `weights` has a row
+    for each of `horizons_h`. The default holds the newest value.
+    """
+
+    memories_h: FloatArray = field(default_factory=lambda: np.zeros(1))
+    horizons_h: FloatArray = field(default_factory=lambda: np.zeros(1))
+    weights: FloatArray = field(default_factory=lambda: np.ones((1, 1)))
+
+    def weights_at(self, hours: FloatArray) -> FloatArray:
+        """The mix at each of `hours`, a row each."""
+        return np.stack([np.interp(hours, self.horizons_h, mix) for mix in self.weights.T], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Half the width of the 90% band, by horizon. The default is not calibrated: it is zero."""
+
+    horizons_h: FloatArray = field(default_factory=lambda: np.zeros(1))
+    half_width_k: FloatArray = field(default_factory=lambda: np.zeros(1))
+
+    def at(self, hours: ArrayLike) -> FloatArray:
+        return np.interp(np.asarray(hours, dtype=float), self.horizons_h, self.half_width_k)
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalModel:
+    """A zone's plant, and what is expected of the heat that nobody measures.
+
+    `schedule_c` is added to the plant's output. It holds the offset and the effect of the usual
+    unmeasured heat, at evenly spaced times of the local week from Monday 00:00.
+    """
+
+    method: str
+    state_space: StateSpace
+    schedule_c: FloatArray
+    residual: ResidualPredictor = field(default_factory=ResidualPredictor)
+    band: Band = field(default_factory=Band)
+
+    def schedule_at(self, hour_of_week: FloatArray) -> FloatArray:
+        knots_h = np.linspace(0, HOURS_PER_WEEK, len(self.schedule_c) + 1)
+        return np.interp(hour_of_week, knots_h, np.append(self.schedule_c, self.schedule_c[0]))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": MODEL_FORMAT,
+            "method": self.method,
+            "state_space": self.state_space.to_json(),
+            "schedule_c": self.schedule_c.tolist(),
+            "residual": _as_lists(self.residual),
+            "band": _as_lists(self.band),
+        }
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> "ThermalModel":
+        if document["format"] != MODEL_FORMAT:
+            raise ValueError(
+                f"The model has format {document['format']}, and this release reads format "
+                f"{MODEL_FORMAT}. Upgrade zonelearn."
+            )
+        return cls(
+            document["method"],
+            StateSpace.from_json(document["state_space"]),
+            np.array(document["schedule_c"], dtype=float),
+            ResidualPredictor(**_as_arrays(document["residual"])),
+            Band(**_as_arrays(document["band"])),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseRange:
+    """How far the step response to HVAC heat can move without a clearly worse fit."""
+
+    hours: FloatArray
+    lower_k_per_kw: FloatArray
+    upper_k_per_kw: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a method returns.
+
+    `on_margin` names the inputs whose gain rests on its lower limit, and so was not learnt.
+    `details` holds the method's own results, ready for JSON.
+    """
+
+    model: ThermalModel
+    on_margin: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    response_range: ResponseRange | None = None
+
+
+def _as_lists(arrays: ResidualPredictor | Band) -> dict[str, Any]:
+    return {name: values.tolist() for name, values in vars(arrays).items()}
+
+
+def _as_arrays(lists: dict[str, Any]) -> dict[str, FloatArray]:
+    return {name: np.array(values, dtype=float) for name, values in lists.items()}
