@@ -1,0 +1,1 @@
+"""Training runs: their queue, their schedule, and the processes that execute them."""

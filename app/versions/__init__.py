@@ -1,0 +1,1 @@
+"""Accepted models, numbered in each zone, and which of them is served."""
