@@ -1,0 +1,1 @@
+"""The experiments of the SPDIR paper, on its plant."""
