@@ -1,0 +1,67 @@
+"""From a key to its holder. Every request asks the database, so a revocation holds at once."""
+
+from functools import cache
+
+from fastapi import Request
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+from starlette.concurrency import run_in_threadpool
+
+from app.access.caller import Caller, Scope
+from app.access.keys import digest_of
+from app.access.tables import Key
+from app.api.dependencies import database_of
+from app.api.routing import Guard
+from app.database.connection import Database
+from app.errors import Unauthorized
+
+
+async def authenticate(request: Request, secret: str | None) -> Caller:
+    """The holder of a key, however the request carried it. The request's log line names the key."""
+    if not secret:
+        raise Unauthorized("key_missing", "Send a key in the header `Authorization: Bearer KEY`.")
+    caller = await run_in_threadpool(_find_caller, database_of(request), digest_of(secret))
+    if caller is None:
+        raise Unauthorized(
+            "key_invalid",
+            "This key is unknown or was revoked. Make a new one with `zonelearn keys create`.",
+        )
+    request.state.key_id = caller.key_id
+    return caller
+
+
+def caller_for_key_id(session: Session, key_id: str) -> Caller | None:
+    """For a sign-in that remembers which key opened it. `None` once that key is revoked."""
+    key = session.scalar(select(Key).filter_by(id=key_id, revoked_at=None))
+    return key and Caller(key.name, frozenset(key.scopes), key.site, key.id)
+
+
+def _find_caller(database: Database, digest: str) -> Caller | None:
+    with database.read() as session:
+        key = session.scalar(select(Key).filter_by(digest=digest, revoked_at=None))
+    return key and Caller(key.name, frozenset(key.scopes), key.site, key.id)
+
+
+class Requirement(Guard):
+    """A dependency that gives the `Caller`, if their bearer key has one of the scopes."""
+
+    def __init__(self, scopes: tuple[Scope, ...]) -> None:
+        self.scopes = scopes
+
+    async def admit(self, request: Request) -> None:
+        await self(request)
+
+    async def __call__(self, request: Request) -> Caller:
+        caller: Caller | None = getattr(request.state, "caller", None)
+        if caller is None:
+            scheme, _, secret = request.headers.get("authorization", "").partition(" ")
+            bearer = secret.strip() if scheme.lower() == "bearer" else None
+            caller = request.state.caller = await authenticate(request, bearer)
+        caller.check_scope(*self.scopes)
+        return caller
+
+
+@cache
+def require(*any_of: Scope) -> Requirement:
+    """Use as `caller: Annotated[Caller, Depends(require("read"))]`. Admin keys always pass."""
+    return Requirement(any_of)

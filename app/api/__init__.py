@@ -1,0 +1,1 @@
+"""What all routes share: request types, limits, problem documents and the middleware."""

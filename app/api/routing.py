@@ -1,0 +1,131 @@
+"""The route class of the whole service. It checks a request in a fixed order: key, URL, body."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Any
+from urllib.parse import unquote
+
+from fastapi import APIRouter, Request, Response, params
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+from starlette.routing import Match
+from starlette.types import Scope
+
+from app.api.bodies import MAX_JSON_BYTES, parse_json, read_body
+from app.api.problems import invalid_request
+from app.errors import InvalidInput
+
+_PARSED_IN_PLACE_BYTES = 2**18
+
+
+class Guard(ABC):
+    """A dependency that is also asked before the body is read, so a 401 precedes any 422."""
+
+    @abstractmethod
+    async def admit(self, request: Request) -> None:
+        """Raise to refuse the request."""
+
+
+def api_router(tag: str, **options: Any) -> APIRouter:
+    """A feature's router. The tag is its heading in the API docs."""
+    return APIRouter(
+        tags=[tag],
+        route_class=ApiRoute,
+        strict_content_type=False,
+        generate_unique_id_function=lambda route: route.name,
+        **options,
+    )
+
+
+class ApiRoute(APIRoute):
+    @property
+    def guards(self) -> list[Guard]:
+        calls = (dependant.call for dependant in _walk(self.dependant))
+        return list(dict.fromkeys(call for call in calls if isinstance(call, Guard)))
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        """Keeps a percent-encoded slash inside its segment; the server has already decoded it."""
+        raw_path: bytes = scope.get("raw_path") or b""
+        if b"%2F" not in raw_path and b"%2f" not in raw_path:
+            return super().matches(scope)
+        segments = (unquote(segment) for segment in raw_path.split(b"/"))
+        path = "/".join(each.replace("%", "%25").replace("/", "%2F") for each in segments)
+        match, child_scope = super().matches({**scope, "path": path})
+        if match is not Match.NONE:
+            child_scope["path_params"] = {
+                name: unquote(value) if isinstance(value, str) else value
+                for name, value in child_scope["path_params"].items()
+            }
+        return match, child_scope
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        guards = self.guards
+        # Browsers and InfluxDB clients add parameters of their own.
+        known_query = _query_names(self.dependant) if self.path.startswith("/v1/") else None
+        takes_json = self.body_field and not isinstance(self.body_field.field_info, params.Form)
+
+        async def check_and_handle(request: Request) -> Response:
+            for guard in guards:
+                await guard.admit(request)
+            _check_url(request, known_query)
+            return await handle(await _JsonRequest.read(request) if takes_json else request)
+
+        return check_and_handle
+
+
+class _JsonRequest(Request):
+    """A request whose body was read within limits, and parsed whatever its content type."""
+
+    _content: bytes
+    _document: Any
+
+    @classmethod
+    async def read(cls, request: Request) -> "_JsonRequest":
+        content = await read_body(request, MAX_JSON_BYTES)
+        headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
+        parsed = cls({**request.scope, "headers": headers}, request.receive)
+        parsed._content = content
+        if len(content) > _PARSED_IN_PLACE_BYTES:
+            parsed._document = await run_in_threadpool(parse_json, content)
+        elif content:
+            parsed._document = parse_json(content)
+        return parsed
+
+    async def body(self) -> bytes:
+        return self._content
+
+    async def json(self) -> Any:
+        return self._document
+
+
+def _check_url(request: Request, known_query: set[str] | None) -> None:
+    query: bytes = request.scope["query_string"]
+    if "\x00" in request.scope["path"] or b"%00" in query:
+        raise InvalidInput("invalid_text", "The URL holds a NUL character (%00). Remove it.")
+    if not query or known_query is None:
+        return
+    if unknown := [name for name in request.query_params if name not in known_query]:
+        known = ", ".join(sorted(known_query)) or "none"
+        message = f"Unknown query parameter. This route takes {known}"
+        raise invalid_request([{"loc": [name], "type": "", "msg": message} for name in unknown])
+
+
+def _query_names(root: Dependant) -> set[str]:
+    names: set[str] = set()
+    for dependant in _walk(root):
+        for parameter in dependant.query_params:
+            kind = parameter.field_info.annotation
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                names.update(field.alias or name for name, field in kind.model_fields.items())
+            else:
+                names.add(parameter.alias)
+    return names
+
+
+def _walk(dependant: Dependant) -> Iterator[Dependant]:
+    yield dependant
+    for child in dependant.dependencies:
+        yield from _walk(child)

@@ -1,0 +1,99 @@
+"""Brings a database to this release's schema, safely when several processes start together."""
+
+import sqlite3
+import time
+from contextlib import closing
+from importlib import import_module
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, MetaData, func, select
+
+import app
+from app.database.base import Base
+from app.database.connection import Database
+from app.database.engines import LOCK_WAIT_S
+from app.database.faults import storage_faults_explained
+from app.errors import Conflict
+
+_PACKAGE = Path(app.__file__).parent
+_ADVISORY_LOCK = int.from_bytes(b"zonelern")
+
+
+def open_database(url: str) -> Database:
+    """A database that is ready for use: created if it is new, migrated if it is old."""
+    database = Database(url)
+    try:
+        with storage_faults_explained():
+            _migrate(database)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def all_tables() -> MetaData:
+    """The tables of every feature, which declares them in its `tables.py`."""
+    for path in sorted(_PACKAGE.glob("*/tables.py")):
+        import_module(f"app.{path.parent.name}.tables")
+    return Base.metadata
+
+
+def alembic_config() -> Config:
+    in_wheel = _PACKAGE / "migrations"
+    folder = in_wheel if in_wheel.is_dir() else _PACKAGE.parent / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+def _migrate(database: Database) -> None:
+    config = alembic_config()
+    with database.reader.connect() as connection:
+        up_to_date = _is_up_to_date(connection, config)
+    if database.is_sqlite:
+        _use_write_ahead_log(database)
+    if up_to_date:
+        return
+    with database.writer.connect() as connection:
+        if database.is_sqlite:
+            # SQLite alters a table by dropping and rebuilding it, which must not cascade.
+            connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
+        else:
+            connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
+        # Another process may have migrated while this one waited for the lock.
+        if not _is_up_to_date(connection, config):
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+        connection.commit()
+    database.writer.dispose()
+
+
+def _is_up_to_date(connection: Connection, config: Config) -> bool:
+    scripts = ScriptDirectory.from_config(config)
+    found = set(MigrationContext.configure(connection).get_current_heads())
+    if unknown := found - {script.revision for script in scripts.walk_revisions()}:
+        raise Conflict(
+            "database_too_new",
+            f"This database has schema {', '.join(sorted(unknown))}, from a newer release than "
+            f"zonelearn {app.__version__}. It was left untouched. Upgrade zonelearn, or restore "
+            "a backup from before the upgrade.",
+        )
+    return found == set(scripts.get_heads())
+
+
+def _use_write_ahead_log(database: Database) -> None:
+    """The mode stays with the file. Changing it ignores the busy timeout, hence the loop."""
+    deadline = time.monotonic() + LOCK_WAIT_S
+    with closing(database.writer.raw_connection()) as connection:
+        while True:
+            try:
+                connection.cursor().execute("PRAGMA journal_mode = WAL").fetchall()
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
