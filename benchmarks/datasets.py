@@ -12,7 +12,7 @@ from app.thermal.series import FloatArray, ZoneSeries
 
 @dataclass(frozen=True)
 class BenchmarkZone:
-    """`group` is the zone's folder. Only a simulated zone has a known response and internal heat."""
+    """`group` is the zone's folder. Only a simulated one has a known response and gains."""
 
     name: str
     group: str

@@ -23,7 +23,7 @@ class GuaranteeCheck:
 
 
 def check_guarantees(plant: StateSpace) -> GuaranteeCheck:
-    """Every pole inside the unit circle, heat and outdoor gains above zero, solar gains not below."""
+    """Poles inside the unit circle; heat and outdoor gains above zero, solar gains not below."""
     if not all(np.isfinite(matrix).all() for matrix in (plant.a, plant.b, plant.c, plant.d)):
         return GuaranteeCheck(False, float("inf"), {}, ())
     radius = float(np.abs(plant.poles).max())

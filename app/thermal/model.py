@@ -97,11 +97,15 @@ class ThermalModel:
 
 @dataclass(frozen=True, eq=False)
 class ResponseRange:
-    """How far the step response to HVAC heat can move without a clearly worse fit."""
+    """How far the step response to HVAC heat can move without a clearly worse fit.
+
+    `final_k_per_kw` is the range of the DC gain.
+    """
 
     hours: FloatArray
     lower_k_per_kw: FloatArray
     upper_k_per_kw: FloatArray
+    final_k_per_kw: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,96 @@
+"""The quadratic program that mixes the lags, with the guarantees as its constraints."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import daqp
+import numpy as np
+from scipy.linalg import block_diag
+
+from app.thermal.model import FitError
+from app.thermal.multilag_terms import LagBank
+from app.thermal.series import FloatArray
+
+LEAST_OUTDOOR_GAIN = 0.01
+_EMITTER_LAGS_H = (0.3, 0.8, 2.0, 5.5)
+_UNBOUNDED = 1e30
+_JITTER = 1e-9
+
+
+def response_shapes(lags_h: FloatArray, *, in_series: bool) -> FloatArray:
+    """Monotone responses of unit gain as weights on the lags, a column each.
+
+    A lag alone rises fastest at the start. Two in series start slowly, as a slab or a radiator
+    does; by partial fractions they too are a mix of the same lags, with one weight negative.
+    """
+    single = np.eye(len(lags_h))
+    pairs = [
+        (slow_h * single[slow] - fast_h * single[fast]) / (slow_h - fast_h)
+        for fast, fast_h in enumerate(lags_h)
+        for slow, slow_h in enumerate(lags_h)
+        if in_series and fast_h in _EMITTER_LAGS_H and slow > fast
+    ]
+    return np.vstack([single, *pairs]).T
+
+
+@dataclass(frozen=True, eq=False)
+class MixProblem:
+    """Minimise the squared error that `gram` sums, over lag weights and schedule terms.
+
+    Each input's response is a non-negative mix of shapes. The heat's gain is at least
+    `least_heat_gain`, and the outdoor gain lies between its own margin and 1.
+    """
+
+    bank: LagBank
+    gram: FloatArray
+    heat_shapes: FloatArray
+    least_heat_gain: float
+
+    def solve(self, held_response: tuple[FloatArray, float] | None = None) -> FloatArray:
+        """The best coefficients; optionally among those with `row @ heat weights == value`."""
+        hessian, gradient, scales = self._scaled
+        heat_count, lag_count = self.heat_shapes.shape[1], len(self.bank.lags_h)
+        mixed = heat_count + self.bank.size - lag_count
+        rows = np.zeros((3, len(scales)))
+        rows[0, :heat_count] = 1
+        rows[1, heat_count : heat_count + lag_count] = 1
+        limits = [(self.least_heat_gain, np.inf), (LEAST_OUTDOOR_GAIN, 1.0)]
+        if held_response is not None:
+            rows[2, :heat_count] = held_response[0] @ self.heat_shapes
+            limits.append((held_response[1] * (1 - 1e-6), held_response[1] * (1 + 1e-6)))
+        rows = rows[: len(limits)] * scales
+        norms = np.linalg.norm(rows, axis=1)
+        lower, upper = np.array(limits).T / norms
+        scaled, _, status, _ = daqp.solve(
+            hessian,
+            gradient,
+            rows / norms[:, None],
+            np.concatenate([np.full(mixed, _UNBOUNDED), np.minimum(upper, _UNBOUNDED)]),
+            np.concatenate([np.zeros(mixed), lower]),
+            np.zeros(mixed + len(limits), dtype=np.int32),
+            primal_tol=1e-11,
+        )
+        if status <= 0 or not np.isfinite(scaled).all():
+            raise FitError("solver_failed", f"The multi-lag fit did not converge ({status}).")
+        scaled[:mixed][scaled[:mixed] < 1e-13] = 0
+        return np.asarray(self._coefficients_of_variables @ (scaled * scales))
+
+    def cost(self, coefficients: FloatArray) -> float:
+        signed = np.append(-coefficients, 1.0)
+        return float(signed @ self.gram @ signed)
+
+    @cached_property
+    def _coefficients_of_variables(self) -> FloatArray:
+        others = len(self.gram) - 1 - len(self.bank.lags_h)
+        return np.asarray(block_diag(self.heat_shapes, np.eye(others)), dtype=float)
+
+    @cached_property
+    def _scaled(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The problem with a unit diagonal and a unit total, and the scale of each variable."""
+        basis = self._coefficients_of_variables
+        total = max(self.gram[-1, -1], 1e-12)
+        hessian = basis.T @ self.gram[:-1, :-1] @ basis / total
+        scales = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-10))
+        hessian = hessian * scales * scales[:, None]
+        np.fill_diagonal(hessian, 1 + _JITTER)
+        return hessian, -scales * (basis.T @ self.gram[:-1, -1]) / total, scales

@@ -1,0 +1,89 @@
+"""A model in the terms that an engineer uses."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from app.thermal.inputs import HVAC, OUTDOOR, is_solar
+from app.thermal.model import ResponseRange
+from app.thermal.state_space import StateSpace
+
+# Convection and infiltration are not linear, so no amount of data pins the response closer.
+_NONLINEARITY = 0.10
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class PlantSummary:
+    """`response_k_per_kw` is keyed by hours since a step in heat.
+
+    `heat_loss_kw_per_k` is the heat that holds the zone 1 K warmer for good, through every path.
+    `outdoor_gain` is the share of a lasting outdoor change that reaches the zone.
+    """
+
+    time_constants_h: tuple[float, ...]
+    heat_loss_kw_per_k: Estimate
+    response_k_per_kw: dict[float, Estimate]
+    outdoor_gain: float
+    solar_aperture_m2: float | None
+
+
+def summarise(plant: StateSpace, supported: ResponseRange) -> PlantSummary:
+    """Each range covers the plant's own value and all that the data supports."""
+    gains = plant.dc_gains
+    final = _estimate(gains[HVAC], *supported.final_k_per_kw)
+    rises = zip(
+        plant.step_response(supported.hours),
+        supported.lower_k_per_kw,
+        supported.upper_k_per_kw,
+        strict=True,
+    )
+    solar_gains = [gain for name, gain in gains.items() if is_solar(name)]
+    return PlantSummary(
+        time_constants_h=time_constants_h(plant),
+        heat_loss_kw_per_k=Estimate(1 / final.value, 1 / final.upper, 1 / final.lower),
+        response_k_per_kw={
+            float(hours): _estimate(*rise)
+            for hours, rise in zip(supported.hours, rises, strict=True)
+        },
+        outdoor_gain=gains[OUTDOOR],
+        solar_aperture_m2=1000 * float(np.mean(solar_gains)) / gains[HVAC] if solar_gains else None,
+    )
+
+
+def time_constants_h(plant: StateSpace) -> tuple[float, ...]:
+    """The fast and the slow time constant of a stable plant.
+
+    For more than two states, they are those of the two exponentials that come closest to the
+    response to heat over a week: the single lags of a mix are a basis, not properties of the zone.
+    """
+    radii = np.abs(plant.poles)
+    radii = radii[radii > 1e-6]
+    if len(radii) <= 2:
+        return tuple(sorted((-plant.step_h / np.log(radii)).tolist()))
+    hours = np.geomspace(plant.step_h, 168, 48)
+    rise = plant.step_response(hours)
+    candidates_h = np.geomspace(plant.step_h / 2, 200, 60)
+    pairs_h = np.array(list(combinations(candidates_h, 2)))
+    # Relative errors, so that the first hour counts as much as the last day.
+    scale = np.abs(rise) + 0.05 * np.abs(rise).max()
+    shapes = (1 - np.exp(-hours / pairs_h[:, :, None])) / scale
+    projections = shapes @ (rise / scale)
+    amplitudes = np.linalg.solve(shapes @ shapes.transpose(0, 2, 1), projections[:, :, None])
+    explained = (amplitudes[:, :, 0] * projections).sum(axis=1)
+    return tuple(float(f"{lag_h:.2g}") for lag_h in pairs_h[np.argmax(explained)])
+
+
+def _estimate(value: float, lower: float, upper: float) -> Estimate:
+    below, above = (
+        float(np.exp(np.hypot(np.log(max(ratio, 1.0)), _NONLINEARITY)))
+        for ratio in (value / lower, upper / value)
+    )
+    return Estimate(float(value), float(value) / below, float(value) * above)
