@@ -126,7 +126,7 @@ class Newton:
     def _solve_qp(
         self, hessian: FloatArray, descent: FloatArray, room: FloatArray, force: float
     ) -> tuple[FloatArray, FloatArray]:
-        """The best step and its multipliers. DAQP's tolerances are absolute, so it gets O(1) data."""
+        """The best step and its multipliers. DAQP's tolerances want numbers of size one."""
         if not len(room):
             return np.asarray(np.linalg.solve(hessian, descent)), room
         stiffness = hessian.trace() / len(hessian)

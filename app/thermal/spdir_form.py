@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from app.thermal.huber import Inequalities
+from app.thermal.huber import HuberProblem, Inequalities
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
 from app.thermal.model import FitError
 from app.thermal.rc_network import W_PER_KW
@@ -56,6 +56,9 @@ class Regression:
         if len(samples) < design.shape[1]:
             design = design.take(samples - 2, axis=1)
         return cls(design.T, y[samples].astype(float), samples)
+
+    def published_problem(self) -> HuberProblem:
+        return HuberProblem(self.design, self.target, PUBLISHED_CONSTRAINTS)
 
 
 def theta_state_space(theta: FloatArray, step_minutes: float, *, solar: bool = True) -> StateSpace:
