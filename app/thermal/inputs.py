@@ -19,6 +19,10 @@ def solar_around(local_hour: int) -> str:
     return f"{_SOLAR_AROUND}{local_hour:02d}h"
 
 
+SOLAR_BY_TIME_OF_DAY = tuple(solar_around(hour) for hour in (7, 11, 14, 18))
+"""Separate gains for these learn where the windows face."""
+
+
 def is_solar(input_name: str) -> bool:
     return input_name.startswith(SOLAR)
 

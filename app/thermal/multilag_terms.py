@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from app.thermal.inputs import HVAC, OUTDOOR, series_inputs, solar_around
+from app.thermal.inputs import HVAC, OUTDOOR, SOLAR_BY_TIME_OF_DAY, series_inputs
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries, true_runs
 from app.thermal.state_space import StateSpace
 
 LAGS_H = (0.1, 0.3, 0.8, 2.0, 5.5, 16.0, 45.0, 130.0)
-_SOLAR_HOURS = (7, 11, 14, 18)
 _START_DECAYS_H = (np.inf, 10.0, 40.0, 130.0)
 _SHORTEST_STRETCH_H = 3
 _SHORTEST_STRETCH_STEPS = 8
@@ -31,7 +30,7 @@ class LagBank:
     @classmethod
     def for_series(cls, series: ZoneSeries) -> "LagBank":
         sunny = series.solar_w_m2 is not None and bool((series.solar_w_m2 > 0).any())
-        solar = tuple(solar_around(hour) for hour in _SOLAR_HOURS) if sunny else ()
+        solar = SOLAR_BY_TIME_OF_DAY if sunny else ()
         # Lags far shorter than a step all look the same.
         lags_h = np.array([lag for lag in LAGS_H if lag >= series.step_h / 4])
         return cls(series.step_h, (HVAC, OUTDOOR, *solar), lags_h)

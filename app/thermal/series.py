@@ -114,6 +114,10 @@ class ZoneSeries:
         """The nearest whole number of steps, at least one."""
         return max(1, round(hours / self.step_h))
 
+    def nearest_samples(self, times_s: FloatArray) -> IntArray:
+        steps = np.rint((times_s - self.start_s) / self.step_s).astype(np.int64)
+        return steps.clip(0, len(self) - 1)
+
     def part(self, first: int, stop: int) -> "ZoneSeries":
         """Samples `first` up to but not including `stop`."""
         first, stop, _ = slice(first, stop).indices(len(self))

@@ -36,8 +36,7 @@ def forecast_errors(
     """
     series = at_model_step(model, series)
     past = replay(model, series)
-    origins = np.rint((origins_s - series.start_s) / series.step_s).astype(np.int64)
-    origins = origins.clip(0, len(series) - 1)
+    origins = series.nearest_samples(origins_s)
     steps = np.maximum(np.rint(hours / series.step_h).astype(np.int64), 1)
     means_k = past.running_means_k(model.residual.memories_h)[:, origins]
     expected_k = (model.residual.weights_at(steps * series.step_h) @ means_k).T
