@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from app.thermal.spdir_service import fit_spdir
 
 from app.thermal.bands import calibrate_band
 from app.thermal.model import Fit, FitError, ResponseRange
 from app.thermal.multilag import fit_multilag
 from app.thermal.series import ZoneSeries
+from app.thermal.spdir_service import fit_spdir
 from app.thermal.validation import ForecastErrors, every_step_h, forecast_errors
 
 _FITS: dict[str, Callable[..., Fit]] = {"multilag": fit_multilag, "spdir": fit_spdir}

@@ -1,0 +1,111 @@
+"""Replay the service over a recording: would its models have been accepted, and how good?"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from app.identification.pipeline import Outcome, identify
+from pydantic import BaseModel, Field
+
+from app.findings import Finding
+from app.identification.folds import HORIZON_H, Fold, pooled_rmse_k
+from app.thermal.baselines import Arx, last_value_errors
+from app.thermal.multilag import RESPONSE_HOURS
+from app.thermal.validation import ForecastErrors
+
+SCORED_HOURS = (1, 6, 24)
+
+
+class FoldVerdict(BaseModel):
+    trained_until: datetime
+    accepted: bool
+    method: str | None
+    response_k_per_kw: dict[str, float] | None = Field(description="By hours since a step in heat.")
+    findings: list[Finding]
+
+
+class Backtest(BaseModel):
+    """Scores cover the accepted folds, the same for every forecaster. Keys are hours ahead."""
+
+    folds: list[FoldVerdict]
+    rmse_k: dict[str, dict[str, float | None]] = Field(
+        description="RMS error over the first hours, for `model`, `last_value`, `least_squares`."
+    )
+    band_coverage: dict[str, float | None] = Field(description="Share inside the 90% band.")
+
+
+@dataclass(frozen=True, eq=False)
+class FoldResult:
+    """`errors` is None for a refused fold: nothing would have been served."""
+
+    fold: Fold
+    outcome: Outcome
+    errors: ForecastErrors | None
+
+
+def run_folds(
+    folds: Iterable[Fold], method: str = "auto", *, keep_step: bool = False
+) -> list[FoldResult]:
+    """Identify each fold on its own, through the gate, and forecast its test days."""
+    results = []
+    for fold in folds:
+        outcome = identify(fold.training, method=method, keep_step=keep_step)
+        served = outcome.model if outcome.accepted else None
+        results.append(FoldResult(fold, outcome, served and fold.errors_of(served)))
+    return results
+
+
+def score(results: list[FoldResult]) -> Backtest:
+    served = [result.fold for result in results if result.errors]
+    forecasters = {
+        "model": [result.errors for result in results if result.errors],
+        "last_value": [last_value_errors(f.recorded, f.origins_s, HORIZON_H) for f in served],
+        "least_squares": [
+            Arx.by_least_squares(f.training).forecast_errors(f.recorded, f.origins_s, HORIZON_H)
+            for f in served
+        ],
+    }
+    return Backtest(
+        folds=[_verdict(result) for result in results],
+        rmse_k={
+            name: _by_hours(lambda hours, errors=errors: pooled_rmse_k(errors, hours))
+            for name, errors in forecasters.items()
+        },
+        band_coverage=_by_hours(lambda hours: band_coverage(results, hours)),
+    )
+
+
+def band_coverage(results: list[FoldResult], hours: float) -> float:
+    """The share of forecasts that lay inside their band, `hours` ahead."""
+    inside: list[bool] = []
+    for result in results:
+        if result.errors and result.outcome.model:
+            column = int(np.argmin(np.abs(result.errors.hours - hours)))
+            errors_k = result.errors.errors_k[:, column]
+            half_width_k = result.outcome.model.band.at(result.errors.hours[column])
+            inside.extend(np.abs(errors_k[np.isfinite(errors_k)]) <= half_width_k)
+    return float(np.mean(inside)) if inside else float("nan")
+
+
+def _by_hours(figure: Callable[..., float]) -> dict[str, float | None]:
+    figures = {str(hours): figure(hours) for hours in SCORED_HOURS}
+    return {hours: value if np.isfinite(value) else None for hours, value in figures.items()}
+
+
+def _verdict(result: FoldResult) -> FoldVerdict:
+    model = result.outcome.model if result.outcome.accepted else None
+    return FoldVerdict(
+        trained_until=datetime.fromtimestamp(result.fold.training.end_s, UTC),
+        accepted=result.outcome.accepted,
+        method=model.method if model else None,
+        response_k_per_kw=(
+            {
+                f"{hours:g}": float(model.state_space.step_response(hours))
+                for hours in RESPONSE_HOURS
+            }
+            if model
+            else None
+        ),
+        findings=list(result.outcome.findings),
+    )
