@@ -1,0 +1,1 @@
+"""From a gridded series to a verdict: screening, candidate fits and the gate."""
