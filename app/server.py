@@ -3,6 +3,7 @@
 import sys
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from fastapi_offline import FastAPIOffline
 from app import __version__
 from app.access.keys import ensure_first_key
 from app.api.middleware import ObserveRequests
+from app.api.openapi import describe_api
 from app.api.problems import answer_errors_with_problems
 from app.database.migrate import open_database
+from app.database.totals import saving_tally
 from app.settings import Settings
 
 _FEATURES = "control measurements zones training versions monitoring access web"
@@ -45,6 +48,7 @@ def create_app(settings: Settings) -> FastAPI:
     # Matching a flat list is several times faster than matching included routers.
     for router in _routers():
         app.router.routes.extend(each.original_route for each in iter_route_contexts(router.routes))
+    app.openapi = partial(describe_api, app)  # type: ignore[method-assign]
     answer_errors_with_problems(app)
     app.add_middleware(ObserveRequests)
     app.state.settings = settings
@@ -60,6 +64,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     database = app.state.database
     try:
         with ExitStack() as stack:
+            stack.enter_context(saving_tally(database))
             if (Path(__file__).parent / "training/background.py").exists():
                 background = import_module("app.training.background")
                 stack.enter_context(background.training_in_background(app.state.settings, database))

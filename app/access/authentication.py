@@ -2,8 +2,9 @@
 
 from functools import cache
 
+import orjson
 from fastapi import Request
-from sqlalchemy import select
+from sqlalchemy import Text, bindparam, cast, select
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
@@ -13,14 +14,26 @@ from app.access.tables import Key
 from app.api.dependencies import database_of
 from app.api.routing import Guard
 from app.database.connection import Database
+from app.database.lookup import Lookup
 from app.errors import Unauthorized
+
+_VALID_KEY = Lookup(
+    select(Key.name, cast(Key.scopes, Text), Key.site, Key.id).where(
+        Key.digest == bindparam("digest"), Key.revoked_at.is_(None)
+    )
+)
 
 
 async def authenticate(request: Request, secret: str | None) -> Caller:
     """The holder of a key, however the request carried it. The request's log line names the key."""
     if not secret:
         raise Unauthorized("key_missing", "Send a key in the header `Authorization: Bearer KEY`.")
-    caller = await run_in_threadpool(_find_caller, database_of(request), digest_of(secret))
+    database, digest = database_of(request), digest_of(secret)
+    if database.is_sqlite:
+        # Reading one row never waits, and takes less time than a change of thread.
+        caller = _find_caller(database, digest)
+    else:
+        caller = await run_in_threadpool(_find_caller, database, digest)
     if caller is None:
         raise Unauthorized(
             "key_invalid",
@@ -37,13 +50,17 @@ def caller_for_key_id(session: Session, key_id: str) -> Caller | None:
 
 
 def _find_caller(database: Database, digest: str) -> Caller | None:
-    with database.read() as session:
-        key = session.scalar(select(Key).filter_by(digest=digest, revoked_at=None))
-    return key and Caller(key.name, frozenset(key.scopes), key.site, key.id)
+    row = _VALID_KEY.first(database, digest=digest)
+    if row is None:
+        return None
+    name, scopes, site, key_id = row
+    return Caller(name, frozenset(orjson.loads(scopes)), site, key_id)
 
 
 class Requirement(Guard):
     """A dependency that gives the `Caller`, if their bearer key has one of the scopes."""
+
+    scopes: tuple[Scope, ...]
 
     def __init__(self, scopes: tuple[Scope, ...]) -> None:
         self.scopes = scopes

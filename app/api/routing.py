@@ -23,6 +23,9 @@ _PARSED_IN_PLACE_BYTES = 2**18
 class Guard(ABC):
     """A dependency that is also asked before the body is read, so a 401 precedes any 422."""
 
+    # For the API docs: a key needs one of these.
+    scopes: tuple[str, ...] = ()
+
     @abstractmethod
     async def admit(self, request: Request) -> None:
         """Raise to refuse the request."""

@@ -1,16 +1,34 @@
 """`zonelearn serve`."""
 
+import logging
+import signal
+import sys
+
 import click
+
+# Requests in flight get this long to finish. Docker kills a container ten seconds after SIGTERM.
+_GRACE_S = 5
+# Longer than a proxy's usual 60 s, so that it never reuses a connection that is being closed.
+_KEEP_ALIVE_S = 75
 
 
 @click.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="Address to listen on.")
-@click.option("--port", default=8000, show_default=True, type=click.IntRange(0, 65535))
+@click.option(
+    "--port",
+    default=8000,
+    show_default=True,
+    type=click.IntRange(0, 65535),
+    help="Port to listen on.",
+)
 def serve(host: str, port: int) -> None:
     """Run the API, the dashboard and the scheduler.
 
     The database is created or migrated first. Settings come from ZONELEARN_* variables.
     """
+    # After its clean stop uvicorn raises the signal again, which would read as a failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
     import uvicorn
 
     from app.logs import configure_logs
@@ -19,4 +37,15 @@ def serve(host: str, port: int) -> None:
 
     settings = load_settings()
     configure_logs(settings)
-    uvicorn.run(create_app(settings), host=host, port=port, log_config=None, access_log=False)
+    logging.getLogger("uvicorn.error").setLevel(settings.log_level.upper())
+    uvicorn.run(
+        create_app(settings),
+        host=host,
+        port=port,
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_graceful_shutdown=_GRACE_S,
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from sqlalchemy.orm import Session
 
@@ -23,6 +24,13 @@ class Database:
         self.reader = open_engine(self.url, writes=False)
         self.writer = open_engine(self.url, writes=True)
         self.tally = Tally()
+
+    @property
+    def location(self) -> str:
+        """Where the database is, without credentials."""
+        if self.is_sqlite:
+            return str(Path(str(self.url.database)).resolve())
+        return f"{self.url.database} on {self.url.host or 'the default host'}"
 
     @contextmanager
     def read(self) -> Iterator[Session]:

@@ -84,7 +84,7 @@ def _away() -> Unavailable:
     return Unavailable(
         "database_unavailable",
         "The database cannot be reached. Try again shortly; if this lasts, check the database "
-        "and ZONELEARN_DATABASE_URL. The log has the cause.",
+        "and ZONELEARN_DATABASE_URL.",
     )
 
 

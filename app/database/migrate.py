@@ -17,7 +17,7 @@ from app.database.base import Base
 from app.database.connection import Database
 from app.database.engines import LOCK_WAIT_S
 from app.database.faults import storage_faults_explained
-from app.errors import Conflict
+from app.errors import AppError, Conflict
 
 _PACKAGE = Path(app.__file__).parent
 _ADVISORY_LOCK = int.from_bytes(b"zonelern")
@@ -29,8 +29,11 @@ def open_database(url: str) -> Database:
     try:
         with storage_faults_explained():
             _migrate(database)
-    except BaseException:
+    except AppError as error:
         database.close()
+        # Only whoever started the process sees this, so it may give the driver's own words.
+        cause = f" Cause: {error.__cause__}" if error.__cause__ else ""
+        error.detail = f"Cannot use {database.location}. {error.detail}{cause}"
         raise
     return database
 
