@@ -1,0 +1,62 @@
+"""What goes wrong between a zone and its log. Days count from the series' start.
+
+Heat that is commanded but not delivered is a change of the building, not of the log.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.thermal.series import BoolArray, ZoneSeries
+
+
+def during(series: ZoneSeries, first_day: float, last_day: float) -> BoolArray:
+    day = (series.times_s - series.start_s) / 86_400
+    return (day >= first_day) & (day < last_day)
+
+
+def heat_scaled(
+    series: ZoneSeries, factor: float, first_day: float = 0, last_day: float = np.inf
+) -> ZoneSeries:
+    """A factor of 0 is a dead meter, and −1 a flipped sign."""
+    factors = np.where(during(series, first_day, last_day), factor, 1)
+    return replace(series, hvac_kw=series.hvac_kw * factors + 0.0)
+
+
+def heat_from_elsewhen(
+    series: ZoneSeries, days_earlier: float, first_day: float = 0, last_day: float = np.inf
+) -> ZoneSeries:
+    """The heat of other days, wrapping round at the series' ends."""
+    other_kw = np.roll(series.hvac_kw, round(24 * days_earlier / series.step_h))
+    wrong = during(series, first_day, last_day)
+    return replace(series, hvac_kw=np.where(wrong, other_kw, series.hvac_kw))
+
+
+def stuck(
+    series: ZoneSeries, signal: str, first_day: float, last_day: float = np.inf
+) -> ZoneSeries:
+    values = getattr(series, signal).copy()
+    frozen = during(series, first_day, last_day)
+    values[frozen] = values[frozen.argmax()]
+    return replace(series, **{signal: values})
+
+
+def missing(
+    series: ZoneSeries, signal: str, first_day: float, last_day: float = np.inf
+) -> ZoneSeries:
+    values = getattr(series, signal).copy()
+    values[during(series, first_day, last_day)] = np.nan
+    return replace(series, **{signal: values})
+
+
+def in_whole_fahrenheit(series: ZoneSeries) -> ZoneSeries:
+    return replace(series, zone_temp_c=np.round(series.zone_temp_c * 1.8) / 1.8)
+
+
+def logged_on_change(series: ZoneSeries, signal: str, increment: float) -> ZoneSeries:
+    """The signal holds until it has moved by `increment`."""
+    values = getattr(series, signal).copy()
+    for k in range(1, len(values)):
+        if abs(values[k] - values[k - 1]) < increment - 1e-9:
+            values[k] = values[k - 1]
+    return replace(series, **{signal: values})
