@@ -1,0 +1,155 @@
+"""The description of a fit that versions, the command line and the dashboard all show."""
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from app.identification.candidates import Candidate, Selection
+from app.thermal.baselines import last_value_errors
+from app.thermal.guarantees import check_guarantees
+from app.thermal.model import ResponseRange
+from app.thermal.series import ZoneSeries
+from app.thermal.state_space import StateSpace
+from app.thermal.summary import summarise
+from app.thermal.validation import ForecastErrors
+
+_SCORED_HOURS = (1, 6, 24)
+
+
+class Estimate(BaseModel):
+    """A value, and the range that the data supports."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+class DataWindow(BaseModel):
+    start: datetime
+    end: datetime
+    usable_days: float = Field(description="Without gaps and the stretches that were left out.")
+
+
+class Guarantees(BaseModel):
+    """Recomputed from the stored matrices, apart from the solver."""
+
+    stable: bool
+    positive_gains: bool = Field(description="Heat and outdoor gains above 0; solar not below.")
+    spectral_radius: float = Field(description="The largest pole's magnitude; stable below 1.")
+    dc_gains: dict[str, float] = Field(description="The final rise in K for a unit of each input.")
+
+
+class Validation(BaseModel):
+    """Errors on the newest days, of a fit that had not seen them. Keys are hours ahead."""
+
+    held_out_from: datetime
+    rmse_k: dict[str, float | None] = Field(description="RMS error over the first hours.")
+    last_value_rmse_k: dict[str, float | None] = Field(
+        description="The same, assuming that the temperature stays where it is."
+    )
+    band_half_width_k: dict[str, float] = Field(description="Half the width of the 90% band.")
+    short_rmse_k: dict[str, float] = Field(
+        description="RMS error after 1 and 2 h, which decides between models: for each method "
+        "that was fitted, and for the `active` version if there was one."
+    )
+
+
+class Summary(BaseModel):
+    """The zone in an engineer's terms."""
+
+    time_constants_h: list[float] = Field(description="The fast one, then the slow one.")
+    heat_loss_kw_per_k: Estimate = Field(description="Heat that holds the zone 1 K warmer.")
+    response_k_per_kw: dict[str, Estimate] = Field(description="By hours since a step in heat.")
+    outdoor_gain: float = Field(description="Share of a lasting outdoor change that gets in.")
+    solar_aperture_m2: float | None
+
+
+class StateSpaceMatrices(BaseModel):
+    """x[k+1] = a x[k] + b u[k] and y[k] = c x[k] + d u[k], with y in °C."""
+
+    step_minutes: int | float
+    inputs: list[str] = Field(description="The names of u, with their units.")
+    a: list[list[float]]
+    b: list[list[float]]
+    c: list[list[float]]
+    d: list[list[float]]
+
+
+class ModelReport(BaseModel):
+    """A fitted model, and the evidence for it."""
+
+    method: str = Field(examples=["multilag"])
+    method_reason: str = Field(description="Why this method was kept.")
+    window: DataWindow
+    guarantees: Guarantees
+    validation: Validation
+    summary: Summary
+    state_space: StateSpaceMatrices
+    theta: list[float] | None = Field(
+        None, description="SPDIR only: the 11 parameters, in the paper's order and units."
+    )
+    sparsity_lambda: float | None = Field(None, description="SPDIR only: the chosen λ.")
+    rc_network: dict[str, float] | None = Field(
+        None, description="SPDIR only: the two-node network behind `theta`, if it is physical."
+    )
+
+
+def describe(
+    candidate: Candidate,
+    selection: Selection,
+    series: ZoneSeries,
+    supported: ResponseRange,
+    active_short_rmse_k: float | None,
+) -> ModelReport:
+    """For a candidate whose guarantees hold."""
+    plant, details = candidate.fit.model.state_space, candidate.fit.details
+    check = check_guarantees(plant)
+    last_value = last_value_errors(series, candidate.held_out.origins_s, max(_SCORED_HOURS))
+    short_rmse_k = {other.method: other.short_rmse_k for other in selection.candidates}
+    if active_short_rmse_k is not None:
+        short_rmse_k["active"] = active_short_rmse_k
+    return ModelReport(
+        method=candidate.method,
+        method_reason=selection.reason,
+        window=DataWindow(
+            start=utc(series.start_s), end=utc(series.end_s), usable_days=series.usable_days
+        ),
+        guarantees=Guarantees(
+            stable=check.stable,
+            positive_gains=not check.wrong_signed,
+            spectral_radius=check.spectral_radius,
+            dc_gains=check.dc_gains,
+        ),
+        validation=Validation(
+            held_out_from=utc(selection.held_out_from_s),
+            rmse_k=_rmse_by_hours(candidate.held_out),
+            last_value_rmse_k=_rmse_by_hours(last_value),
+            band_half_width_k={
+                str(hours): float(candidate.fit.model.band.at(hours)) for hours in _SCORED_HOURS
+            },
+            short_rmse_k=short_rmse_k,
+        ),
+        summary=Summary(**_summary(plant, supported)),
+        state_space=StateSpaceMatrices(**plant.to_json()),
+        theta=details.get("theta"),
+        sparsity_lambda=details.get("lambda"),
+        rc_network=details.get("rc_network"),
+    )
+
+
+def utc(time_s: float) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)
+
+
+def _summary(plant: StateSpace, supported: ResponseRange) -> dict[str, Any]:
+    summary = asdict(summarise(plant, supported))
+    responses = summary["response_k_per_kw"].items()
+    return summary | {"response_k_per_kw": {f"{hours:g}": rise for hours, rise in responses}}
+
+
+def _rmse_by_hours(errors: ForecastErrors) -> dict[str, float | None]:
+    scores = {str(hours): errors.rmse_k(hours) for hours in _SCORED_HOURS}
+    return {hours: score if np.isfinite(score) else None for hours, score in scores.items()}
