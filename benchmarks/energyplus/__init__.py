@@ -1,0 +1,1 @@
+"""EnergyPlus as the building. It needs the `energyplus` extra."""
