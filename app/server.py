@@ -41,6 +41,8 @@ def create_app(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="zonelearn",
         version=__version__,
+        # A gateway that takes a redirect for success would lose its readings.
+        redirect_slashes=False,
         redoc_url=None,
         static_url="/docs/assets",
         lifespan=_lifespan,
@@ -68,6 +70,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             if (Path(__file__).parent / "training/background.py").exists():
                 background = import_module("app.training.background")
                 stack.enter_context(background.training_in_background(app.state.settings, database))
+            if (Path(__file__).parent / "monitoring/background.py").exists():
+                watching = import_module("app.monitoring.background")
+                stack.enter_context(watching.monitoring_in_background(app.state.settings, database))
             yield
     finally:
         database.close()

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import InvalidInput
@@ -31,6 +31,21 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "console"] = "auto"
 
+    @field_validator("admin_key")
+    @classmethod
+    def _fits_a_header(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is None:
+            return None
+        text = key.get_secret_value().strip()  # A secret read from a file ends in a line end.
+        if not (text and text.isascii() and text.isprintable()):
+            raise ValueError("use printable ASCII, since the key travels in an HTTP header")
+        return SecretStr(text)
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _in_any_case(cls, word: str) -> str:
+        return word.lower()
+
 
 def load_settings() -> Settings:
     """The environment's settings, or an error that names each wrong variable but not its value."""
@@ -38,7 +53,7 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         faults = [
-            f"{ENV_PREFIX}{'_'.join(map(str, fault['loc'])).upper()}: {fault['msg']}."
+            f"{ENV_PREFIX}{fault['loc'][0]}: ".upper() + fault["msg"].removeprefix("Value error, ")
             for fault in error.errors()
         ]
-        raise InvalidInput("invalid_setting", " ".join(faults)) from None
+        raise InvalidInput("invalid_setting", ". ".join(faults) + ".") from None

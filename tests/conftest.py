@@ -15,6 +15,7 @@ from fastapi.testclient import TestClient
 
 from app.database.connection import Database
 from app.database.migrate import open_database
+from app.logs import configure_logs
 from app.settings import ENV_PREFIX, Settings
 from tests.support.databases import postgresql_database
 from tests.support.processes import ADMIN_KEY, ROOT, Server, bearer
@@ -31,6 +32,7 @@ hypothesis.settings.load_profile("repeatable")
 # A developer's own installation must never be what a test reaches.
 for variable in [name for name in os.environ if name.startswith(ENV_PREFIX)]:
     del os.environ[variable]
+configure_logs(Settings(log_level="warning", log_format="console"))
 
 
 @pytest.fixture(scope="session")

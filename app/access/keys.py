@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 
+import structlog
 from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
@@ -14,7 +15,10 @@ from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import NotFound
 
+log = structlog.get_logger()
+
 _START = Caller.system("start-up")
+_SHORTEST_SAFE_KEY = 20
 
 
 def digest_of(secret: str) -> str:
@@ -45,6 +49,8 @@ def revoke_key(session: Session, caller: Caller, key_id: str) -> None:
 
 def ensure_first_key(database: Database, admin_key: str | None) -> str | None:
     """Store the configured admin key. Without one, make a key on the first start and return it."""
+    if admin_key is not None and len(admin_key) < _SHORTEST_SAFE_KEY:
+        log.warning("admin_key_short", remedy="Make one with `openssl rand -hex 32`.")
     with database.read() as session:
         if _first_key_is_stored(session, admin_key):
             return None  # A restart writes nothing, and so also works on a full disk.

@@ -3,13 +3,16 @@
 from typing import Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import text
+from sqlalchemy import column, select, table
 
 from app import __version__
 from app.api.dependencies import Db
 from app.api.routing import api_router
+from app.database.lookup import Lookup
 
 router = api_router("Service")
+
+_SCHEMA = Lookup(select(column("version_num")).select_from(table("alembic_version")))
 
 
 class Readiness(BaseModel):
@@ -17,9 +20,9 @@ class Readiness(BaseModel):
     version: str = Field(description="The release of zonelearn.", examples=["0.1.0"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", summary="Check that the service is ready")
 def check_readiness(db: Db) -> Readiness:
     """Needs no key. Answers 503 with the code `database_unavailable` while the database is away."""
-    with db.read() as session:
-        session.execute(text("SELECT version_num FROM alembic_version"))
+    _SCHEMA.first(db)
     return Readiness(status="ok", version=__version__)

@@ -97,7 +97,9 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     async def from_framework(request: Request, error: HTTPException) -> Response:
         status = HTTPStatus(error.status_code)
         if status is HTTPStatus.NOT_FOUND:
-            detail = "No such route. See /docs, and write a slash inside an id as %2F."
+            detail = (
+                "No such route. See /docs. End no path with a slash; write one in an id as %2F."
+            )
             return problem_response(NotFound("route_not_found", detail))
         refusal = AppError(status.name.lower(), str(error.detail))
         refusal.status_code = status.value

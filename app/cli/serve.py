@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import socket
 import sys
 
 import click
@@ -38,6 +39,7 @@ def serve(host: str, port: int) -> None:
     settings = load_settings()
     configure_logs(settings)
     logging.getLogger("uvicorn.error").setLevel(settings.log_level.upper())
+    _check_address(host, port)
     uvicorn.run(
         create_app(settings),
         host=host,
@@ -49,3 +51,14 @@ def serve(host: str, port: int) -> None:
         timeout_keep_alive=_KEEP_ALIVE_S,
         timeout_graceful_shutdown=_GRACE_S,
     )
+
+
+def _check_address(host: str, port: int) -> None:
+    """Before the database is touched, which the service that holds the port may be using."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise click.ClickException(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
+        ) from error

@@ -43,7 +43,11 @@ def open_engine(url: URL, *, writes: bool) -> Engine:
     """An engine for transactions that write, or a cheaper one for those that only read."""
     if url.get_backend_name() == "sqlite":
         return _sqlite_engine(url, writes)
-    return _engine(
+    return _postgresql_engine(url, writes)
+
+
+def _postgresql_engine(url: URL, writes: bool) -> Engine:
+    engine = _engine(
         url.set(query={**_POSTGRESQL_DEFAULTS, **url.query}),
         pool_size=5,
         max_overflow=10,
@@ -51,6 +55,13 @@ def open_engine(url: URL, *, writes: bool) -> Engine:
         # Reads see the same rows as under READ COMMITTED, with two round trips fewer.
         isolation_level="READ COMMITTED" if writes else "AUTOCOMMIT",
     )
+
+    @event.listens_for(engine, "connect")
+    def limit_lock_waits(connection: Any, _: object) -> None:
+        connection.execute(f"SET lock_timeout = '{LOCK_WAIT_S}s'")
+        connection.commit()
+
+    return engine
 
 
 def _sqlite_engine(url: URL, writes: bool) -> Engine:

@@ -10,7 +10,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, MetaData, func, select
+from sqlalchemy import Connection, MetaData, exc, func, select
 
 import app
 from app.database.base import Base
@@ -27,8 +27,7 @@ def open_database(url: str) -> Database:
     """A database that is ready for use: created if it is new, migrated if it is old."""
     database = Database(url)
     try:
-        with storage_faults_explained():
-            _migrate(database)
+        _migrate(database)
     except AppError as error:
         database.close()
         # Only whoever started the process sees this, so it may give the driver's own words.
@@ -55,17 +54,30 @@ def alembic_config() -> Config:
 
 def _migrate(database: Database) -> None:
     config = alembic_config()
-    with database.reader.connect() as connection:
-        up_to_date = _is_up_to_date(connection, config)
-    if database.is_sqlite:
-        _use_write_ahead_log(database)
-    if up_to_date:
-        return
+    try:
+        with storage_faults_explained():
+            with database.reader.connect() as connection:
+                up_to_date = _is_up_to_date(connection, config)
+            if database.is_sqlite:
+                _use_write_ahead_log(database)
+            if not up_to_date:
+                _upgrade(database, config)
+    except exc.DBAPIError as error:
+        raise Conflict(
+            "migration_failed",
+            "Its tables could not be made or brought up to date, and it was left as it was. "
+            "zonelearn needs a database of its own, and the right to create tables there.",
+        ) from error.orig
+
+
+def _upgrade(database: Database, config: Config) -> None:
     with database.writer.connect() as connection:
         if database.is_sqlite:
             # SQLite alters a table by dropping and rebuilding it, which must not cascade.
             connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
         else:
+            _check_encoding(connection)
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
         # Another process may have migrated while this one waited for the lock.
         if not _is_up_to_date(connection, config):
@@ -73,6 +85,15 @@ def _migrate(database: Database) -> None:
             command.upgrade(config, "head")
         connection.commit()
     database.writer.dispose()
+
+
+def _check_encoding(connection: Connection) -> None:
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    if encoding not in ("UTF8", "SQL_ASCII"):  # The latter keeps any bytes as they came.
+        raise Conflict(
+            "database_not_unicode",
+            f"Its encoding, {encoding}, cannot hold every name. Create it with ENCODING 'UTF8'.",
+        )
 
 
 def _is_up_to_date(connection: Connection, config: Config) -> bool:

@@ -18,7 +18,7 @@ sqlite_only = pytest.mark.parametrize("engine_name", ["sqlite"])
 
 
 @contextmanager
-def postgresql_database(template_url: str | None = None) -> Iterator[str]:
+def postgresql_database(template_url: str | None = None, encoding: str = "UTF8") -> Iterator[str]:
     """The URL of a new database, which is dropped afterwards. Skips the test without a server."""
     try:
         server = psycopg.connect(POSTGRESQL_URL, autocommit=True, connect_timeout=10)
@@ -26,8 +26,9 @@ def postgresql_database(template_url: str | None = None) -> Iterator[str]:
         pytest.skip("No PostgreSQL server. Set TEST_POSTGRESQL_URL to use one.")
     name = f"zonelearn_test_{secrets.token_hex(6)}"
     template = make_url(template_url).database if template_url else "template0"
+    locale = "" if encoding == "UTF8" else " LOCALE 'C'"
     with server:
-        server.execute(f"CREATE DATABASE {name} TEMPLATE {template} ENCODING 'UTF8'")
+        server.execute(f"CREATE DATABASE {name} TEMPLATE {template} ENCODING '{encoding}'{locale}")
         try:
             yield make_url(POSTGRESQL_URL).set(database=name).render_as_string(hide_password=False)
         finally:
