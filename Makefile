@@ -1,0 +1,52 @@
+# `make demo` and `make test` need only Python 3.11 or later. They install into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint pytest format openapi constraints
+
+demo: .venv/installed
+	$(BIN)/zonelearn demo $(ARGS)
+
+# The checks run beside the tests, which spend part of their time waiting.
+test: .venv/installed-test
+	$(MAKE) --no-print-directory -j2 lint pytest
+
+lint: .venv/installed-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+pytest: .venv/installed-test
+	$(BIN)/pytest -q -ra -n 2 --dist worksteal $(ARGS)
+
+format: .venv/installed-test
+	$(BIN)/ruff check --fix
+	$(BIN)/ruff format
+
+# Rewrites docs/openapi.json, unless the API would break clients of the committed document.
+openapi: .venv/installed-test
+	$(BIN)/python -m tests.support.openapi $(ARGS)
+
+# Pins the newest versions that pyproject.toml allows on the oldest Python that it supports.
+constraints: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --upgrade --python-version 3.11 --extra test --extra benchmarks \
+		--no-annotate --custom-compile-command "make constraints" -o constraints.txt pyproject.toml
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"zonelearn needs Python 3.11 or later. Name one: make PYTHON=python3.12 ...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+
+# uv is many times faster. pip steps in where only its own configuration reaches an index.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e $(1) \
+	|| $(BIN)/python -m pip install -c constraints.txt -e $(1)
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,.)
+	touch $@
+
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,".[test]")
+	touch $@
