@@ -20,8 +20,8 @@ _WARM_UP_STEPS = 3
 _HUBER_SIGMAS = 2.0
 _MAD_TO_SIGMA = 1.4826
 _EPISODE_H = 2.0
-_EPISODE_DISCOUNT = 1.0
-_TIME_OF_DAY_POWER = 1.0
+_EPISODE_DISCOUNT = 0.4
+_LEAST_THRESHOLD_DIGITS = 1.3
 _LEAST_NOISE_K = 1e-4
 
 
@@ -55,7 +55,7 @@ def one_step_products(
     by_stretch = [surprises(residual) for residual in residuals_k]
     errors_k = np.concatenate(by_stretch)
     hours = np.concatenate([series.hour_of_week[s.samples][_WARM_UP_STEPS:] for s in stretches])
-    weights = _weights(errors_k, hours, series.steps_in(_EPISODE_H))
+    weights = _weights(series, errors_k, hours)
     ends = np.cumsum([len(errors) for errors in by_stretch])[:-1]
     grams = []
     for stretch, roots in zip(stretches, np.split(np.sqrt(weights), ends), strict=True):
@@ -90,19 +90,28 @@ def _whitening_filter(
     return numerator, denominator
 
 
-def _weights(errors_k: FloatArray, hour_of_week: FloatArray, episode_steps: int) -> FloatArray:
+def _weights(series: ZoneSeries, errors_k: FloatArray, hour_of_week: FloatArray) -> FloatArray:
     """Less weight where unmeasured heat is changing, since a thermostat answers it there."""
     size_k = np.abs(errors_k) + _LEAST_NOISE_K
     hats = daily_hats(hour_of_week, 8)
     usual_k = (hats @ size_k / np.maximum(hats.sum(axis=1), 1e-9)) @ hats
-    by_time_of_day = (usual_k / size_k.mean()) ** _TIME_OF_DAY_POWER
+    by_time_of_day = usual_k / size_k.mean()
 
     # Huber's weights: the ℓ1 penalty on a sparse disturbance, as in SPDIR.
     threshold_k = _HUBER_SIGMAS * _MAD_TO_SIGMA * np.median(size_k) * by_time_of_day
+    # A coarse sensor tells all that it knows in jumps of one digit. Those are no outliers.
+    threshold_k = np.maximum(threshold_k, _LEAST_THRESHOLD_DIGITS * _resolution_k(series))
     huber = np.minimum(1, threshold_k / size_k)
 
     # A step in unmeasured heat can hide in the sensor's noise, but not in the errors' local mean.
+    episode_steps = series.steps_in(_EPISODE_H)
     drift = uniform_filter1d(uniform_filter1d(errors_k, episode_steps) ** 2, episode_steps)
     drift = np.maximum(drift, 0) + _LEAST_NOISE_K**2 / episode_steps
     weights = huber / by_time_of_day**2 / (1 + _EPISODE_DISCOUNT * drift / np.median(drift))
     return np.asarray(weights / weights.mean())
+
+
+def _resolution_k(series: ZoneSeries) -> float:
+    changes_k = np.abs(np.diff(series.zone_temp_c))
+    moves_k = changes_k[changes_k > 1e-9]
+    return float(np.quantile(moves_k, 0.1)) if len(moves_k) else 0.0
