@@ -142,6 +142,19 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("zone_id", name="pk_active_versions"),
     )
     op.create_table(
+        "health_checks",
+        sa.Column("zone_id", INT64, nullable=False),
+        sa.Column("version", INT64, nullable=False),
+        sa.Column("zone_revision", INT64, nullable=False),
+        sa.Column("checked_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("outdated_from", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("live_errors", sa.JSON(none_as_null=True), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["zone_id"], ["zones.id"], name="fk_health_checks_zone_id", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("zone_id", name="pk_health_checks"),
+    )
+    op.create_table(
         "training_runs",
         sa.Column("id", INT64, nullable=False),
         sa.Column("zone_id", INT64, nullable=False),
