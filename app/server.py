@@ -26,7 +26,7 @@ _FEATURES = "control measurements zones training versions monitoring access web"
 def _routers() -> list[APIRouter]:
     root = Path(__file__).parent
     built = [name for name in _FEATURES.split() if (root / name / "routes.py").exists()]
-    names = ["app.api.health", *(f"app.{name}.routes" for name in built)]
+    names = ["app.api.health", "app.monitoring.metrics", *(f"app.{name}.routes" for name in built)]
     routers = []
     for name in names:
         try:
@@ -67,12 +67,14 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         with ExitStack() as stack:
             stack.enter_context(saving_tally(database))
-            if (Path(__file__).parent / "training/background.py").exists():
-                background = import_module("app.training.background")
-                stack.enter_context(background.training_in_background(app.state.settings, database))
-            if (Path(__file__).parent / "monitoring/background.py").exists():
-                watching = import_module("app.monitoring.background")
-                stack.enter_context(watching.monitoring_in_background(app.state.settings, database))
+            for name in ("training", "monitoring"):
+                try:
+                    module = import_module(f"app.{name}.background")
+                except ImportError as error:
+                    print(f"SKIPPED BACKGROUND {name}: {error!r}", file=sys.stderr)
+                    continue
+                start = getattr(module, f"{name}_in_background")
+                stack.enter_context(start(app.state.settings, database))
             yield
     finally:
         database.close()

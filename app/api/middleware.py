@@ -14,8 +14,8 @@ from app.errors import AppError
 
 log = structlog.get_logger()
 
-LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
-_BUCKET_LABELS = (*map(str, LATENCY_BUCKETS_S), "+Inf")
+_BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
+LATENCY_BUCKETS = (*map(str, _BOUNDS_S), "+Inf")
 _PLAUSIBLE_REQUEST_ID = re.compile(rb"[\w.-]{8,64}")
 _CLIENT_WENT_AWAY = 499
 
@@ -86,7 +86,7 @@ def _record(scope: Scope, status: int, duration_s: float) -> None:
     tally = scope["app"].state.database.tally
     tally.add("http_requests", 1, *labels, str(status))
     tally.add("http_seconds", duration_s, *labels)
-    tally.add("http_bucket", 1, *labels, _BUCKET_LABELS[bisect_left(LATENCY_BUCKETS_S, duration_s)])
+    tally.add("http_bucket", 1, *labels, LATENCY_BUCKETS[bisect_left(_BOUNDS_S, duration_s)])
     is_routine = scope["path"] == "/healthz" and status == 200
     (log.debug if is_routine else log.info)(
         "request",
