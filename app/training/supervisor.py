@@ -120,7 +120,7 @@ class SupervisedProcess:
 
 
 class _Child:
-    """A plain subprocess: multiprocessing would import the server again and add a helper process."""
+    """A plain subprocess: multiprocessing would import the server again, and add a helper."""
 
     def __init__(self) -> None:
         search_path = {"PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path)}
@@ -156,7 +156,7 @@ class _Child:
 
     def exit_code(self) -> int:
         with suppress(psutil.TimeoutExpired):
-            return int(self._process.wait(timeout=5))
+            return self._process.wait(timeout=5) or 0
         return self.kill()
 
     def kill(self) -> int:
@@ -164,7 +164,7 @@ class _Child:
             self._process.kill()
         with suppress(OSError):
             self._process.stdin.close()
-        return int(self._process.wait())
+        return self._process.wait() or 0
 
     def _read_replies(self) -> None:
         with self._process.stdout as pipe, suppress(EOFError, pickle.UnpicklingError):

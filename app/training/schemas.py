@@ -1,0 +1,68 @@
+"""Runs as the API takes and shows them."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.api.types import ApiModel, Number, UtcTime
+from app.findings import Finding
+from app.training.tables import Status, Trigger
+from app.versions.schemas import FitSettings
+from app.zones.tables import Method
+
+
+class TrainingRequest(ApiModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"method": "auto"}]})
+
+    method: Method | None = Field(default=None, description="For this run. Default: the zone's.")
+    until: UtcTime | None = Field(
+        default=None, description="Use no later reading. Default: up to the newest."
+    )
+
+
+class Training(BaseModel):
+    """One run."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    id: int
+    status: Status = Field(
+        description="`rejected` is a verdict on the data; `failed` is a fault of the service."
+    )
+    version: int | None = Field(description="The version that an accepted run made.")
+    activated: bool = Field(description="Whether that became the active one: not while pinned.")
+    findings: list[Finding]
+    trigger: Trigger = Field(description="What called for the run.")
+    requested_by: str | None = Field(description="The name of the key that asked for it.")
+    until: datetime | None = Field(description="As it was asked for.")
+    settings: FitSettings | None = Field(description="Set once there is a verdict.")
+    progress: float = Field(description="From 0 to 1.")
+    stage: str | None = Field(description="What a running run is doing.")
+    attempt: int = Field(description="How often it was started: again after each restart.")
+    created_at: datetime
+    due_at: datetime = Field(description="It does not start earlier. A retry waits for this.")
+    started_at: datetime | None
+    finished_at: datetime | None
+    cpu_seconds: float | None = Field(description="Spent on loading, fitting and checking.")
+
+
+class TrainingList(BaseModel):
+    trainings: list[Training]
+    next: str | None = Field(description="The cursor of the next page, if there is one.")
+    next_due_at: datetime | None = Field(
+        description="From when new readings bring a scheduled run. Null before the first run, and "
+        "for a zone that trains on request only."
+    )
+
+
+class ExperimentRequest(ApiModel):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"comfort_min_c": 20, "comfort_max_c": 23}]}
+    )
+
+    comfort_min_c: Number = Field(ge=-40, le=60, description="No setpoint will be lower.")
+    comfort_max_c: Number = Field(ge=-40, le=60, description="No setpoint will be higher.")
+    start: UtcTime | None = Field(default=None, description="Default: the next full hour.")
+    days: Number | None = Field(
+        default=None, ge=1, le=60, description="Default: as many as the comfort range calls for."
+    )

@@ -1,0 +1,78 @@
+"""Runs and due times. These tables are the only record of what is to be trained."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import ForeignKey, Index, Text, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.database.base import Base, utc_now
+from app.zones.tables import Method
+
+Status = Literal["queued", "running", "accepted", "rejected", "failed"]
+Trigger = Literal["request", "schedule", "drift", "retry"]
+
+PENDING: tuple[Status, ...] = ("queued", "running")
+_RUNNING = text("status = 'running'")
+
+
+class Run(Base):
+    __tablename__ = "training_runs"
+    __table_args__ = (
+        Index(None, "zone_id", "id"),
+        Index(None, "status", "zone_id"),
+        Index(
+            "uq_training_runs_one_running_per_zone",
+            "zone_id",
+            unique=True,
+            sqlite_where=_RUNNING,
+            postgresql_where=_RUNNING,
+        ),
+        {"sqlite_autoincrement": True},
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    zone_id: Mapped[int] = mapped_column(ForeignKey("zones.id", ondelete="CASCADE"))
+    status: Mapped[Status] = mapped_column(Text, default="queued")
+    trigger: Mapped[Trigger] = mapped_column(Text)
+    requested_by: Mapped[str | None]
+    # As they were asked for: None leaves the choice to the moment at which the run starts.
+    method: Mapped[Method | None] = mapped_column(Text)
+    until: Mapped[datetime | None]
+
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+    due_at: Mapped[datetime] = mapped_column(default=utc_now)
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+
+    # Each start takes the next attempt number, and only that attempt may store a result.
+    attempt: Mapped[int] = mapped_column(default=0)
+    lease_until: Mapped[datetime | None]
+    interruptions: Mapped[int] = mapped_column(default=0)
+    earlier_failures: Mapped[int] = mapped_column(default=0)
+    progress: Mapped[float] = mapped_column(default=0.0)
+    stage: Mapped[str | None]
+
+    version: Mapped[int | None]
+    activated: Mapped[bool] = mapped_column(default=False)
+    cpu_seconds: Mapped[float | None]
+    settings: Mapped[dict[str, Any] | None]
+    findings: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
+    # Of a refused fit only. An accepted one leaves them with its version.
+    report: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
+    diagnostics: Mapped[bytes | None] = mapped_column(deferred=True)
+
+
+class Schedule(Base):
+    """When a zone is next due, and what its last run has already seen."""
+
+    __tablename__ = "training_schedules"
+
+    zone_id: Mapped[int] = mapped_column(
+        ForeignKey("zones.id", ondelete="CASCADE"), primary_key=True
+    )
+    due_at: Mapped[datetime | None]  # None while the zone trains on request only.
+    interval_minutes: Mapped[int | None]  # The interval from which `due_at` was worked out.
+    last_run_at: Mapped[datetime]
+    trained_revision: Mapped[int] = mapped_column(default=0)
+    brought_forward_at: Mapped[datetime | None]

@@ -1,0 +1,44 @@
+"""A user's say over versions: rolling back or forward, pinning and deleting."""
+
+from sqlalchemy.orm import Session
+
+from app.access.caller import Caller
+from app.database.base import utc_now
+from app.errors import Conflict
+from app.versions.serving import version_not_found
+from app.versions.tables import ActiveVersion, Version
+from app.zones.tables import Zone
+from app.zones.zones import audit_change
+
+
+def activate(
+    session: Session, caller: Caller, zone: Zone, number: int, pinned: bool | None = None
+) -> None:
+    """`pinned=None` keeps the pin as it is."""
+    active, _ = _lock(session, zone, number)
+    previous = active.number
+    if number != previous:
+        active.number, active.activated_at = number, utc_now()
+    if pinned is not None:
+        active.pinned = pinned
+    details = {"version": number, "previous": previous, "pinned": active.pinned}
+    audit_change(session, caller, zone, "model.activated", **details)
+
+
+def delete_version(session: Session, caller: Caller, zone: Zone, number: int) -> None:
+    active, version = _lock(session, zone, number)
+    if number == active.number:
+        raise Conflict(
+            "version_is_active", f"Version {number} is being served. Activate another one first."
+        )
+    session.delete(version)
+    audit_change(session, caller, zone, "model.deleted", version=number)
+
+
+def _lock(session: Session, zone: Zone, number: int) -> tuple[ActiveVersion, Version]:
+    """Every change to a zone's versions holds its `ActiveVersion` row first."""
+    active = session.get(ActiveVersion, zone.id, with_for_update=True, populate_existing=True)
+    version = session.get(Version, (zone.id, number))
+    if active is None or version is None:
+        raise version_not_found(number)
+    return active, version
