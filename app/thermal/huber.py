@@ -28,7 +28,6 @@ class HuberSolver:
         self.problem = problem
         self._basis = Basis.of(problem)
         self._newton = Newton(self._basis, len(problem.target))
-        self._undetermined = self._basis.undetermined
         self._lowest, self._highest = problem.constraints.bounds()
         self._natural_size = self._basis.target_norm / self._basis.column_norms
         self._last: tuple[FloatArray, float] | None = None
@@ -61,9 +60,7 @@ class HuberSolver:
         gap, rounding = abs(objective - optimum.lower_bound), self._basis.rounding
         if not gap <= CERTIFIED_GAP * objective + rounding * (math.sqrt(objective) + 10 * rounding):
             raise NotCertified("the answer is lost in rounding")
-        return HuberSolution(
-            x, threshold, residual, objective, self._undetermined, "newton", gap, optimum.steps
-        )
+        return HuberSolution(x, threshold, residual, objective, self._basis.undetermined, gap)
 
     def _by_clarabel(self, threshold: float) -> HuberSolution:
         # Clarabel's tolerances are partly absolute, so it gets columns and residuals of size one.
@@ -87,7 +84,7 @@ class HuberSolver:
             raise FitError("solver_failed", "Neither solver found a fit within the constraints.")
         x = x.clip(self._lowest, self._highest)
         residual, objective = self._evaluate(x, threshold)
-        return HuberSolution(x, threshold, residual, objective, self._undetermined, "clarabel")
+        return HuberSolution(x, threshold, residual, objective, self._basis.undetermined, None)
 
     def _feasible(self, x: FloatArray, tolerance: float) -> bool:
         constraints = self.problem.constraints

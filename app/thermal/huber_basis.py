@@ -12,7 +12,10 @@ from app.thermal.series import BoolArray, FloatArray
 _GRAM_RESOLVES = 1e-5
 """Smaller singular values of the scaled design are lost in its Gram matrix, and need a QR."""
 
-_COLLINEAR_BELOW = 1e-11
+_UNDETERMINED_BELOW = 1e-7
+"""Columns that differ by less than this differ only in digits that no instrument records."""
+
+_COLLINEAR_BELOW = 1e-10
 _COLLINEAR_STRETCH = 1e3
 
 
@@ -32,6 +35,7 @@ class Basis:
     normals: FloatArray
     room: FloatArray
     collinear: BoolArray
+    undetermined: tuple[int, ...]
     column_norms: FloatArray
     target_norm: float
 
@@ -44,9 +48,9 @@ class Basis:
             total += problem.constraints.matrix.sum() + problem.constraints.limits.sum()
         if not np.isfinite(total):
             raise FitError("not_finite", "The regression holds NaN, or values too large to square.")
-        norms = np.sqrt(gram.diagonal())
-        norms[norms == 0] = 1.0
+        norms = _column_norms(gram, problem.constraints.matrix)
         singular, directions = _singular_directions(design, gram, norms)
+        shares = np.linalg.norm(directions[:, singular < _UNDETERMINED_BELOW], axis=1)
         collinear = singular < _COLLINEAR_BELOW
         singular[collinear] = 1 / _COLLINEAR_STRETCH
         to_x = directions / singular / norms[:, None]
@@ -64,6 +68,7 @@ class Basis:
             normals=normals / lengths[:, None],
             room=-problem.constraints.excess(origin) / lengths,
             collinear=collinear,
+            undetermined=tuple(np.flatnonzero(shares > 1e-4).tolist()),
             column_norms=norms,
             target_norm=target_norm,
         )
@@ -72,14 +77,6 @@ class Basis:
     def rounding(self) -> float:
         """The length of a vector of residuals that holds nothing but rounding errors."""
         return 1e-14 * self.target_norm
-
-    @property
-    def undetermined(self) -> tuple[int, ...]:
-        """The columns of the design that take part in a collinear direction."""
-        if not self.collinear.any():
-            return ()
-        shares = self.to_x[:, self.collinear] * self.column_norms[:, None] / _COLLINEAR_STRETCH
-        return tuple(np.flatnonzero(np.linalg.norm(shares, axis=1) > 1e-4).tolist())
 
     @property
     def collinear_reach(self) -> float:
@@ -97,6 +94,18 @@ def _with_ridge_rows(problem: HuberProblem) -> tuple[FloatArray, FloatArray]:
     rows = np.diag(np.sqrt(problem.ridge))[problem.ridge > 0]
     design = np.concatenate([problem.design.T, rows.T], axis=1).T
     return design, np.concatenate([problem.target, np.zeros(len(rows))])
+
+
+def _column_norms(gram: FloatArray, inequalities: FloatArray) -> FloatArray:
+    """A column of zeros has no size of its own, so it takes one from the inequalities it is in."""
+    norms = np.sqrt(gram.diagonal())
+    seen = norms > 0
+    for column in np.flatnonzero(~seen):
+        others = np.linalg.norm(inequalities[:, seen] / norms[seen], axis=1)
+        shared = (others > 0) & (inequalities[:, column] != 0)
+        sizes = np.abs(inequalities[shared, column]) / others[shared]
+        norms[column] = np.median(sizes) if shared.any() else 1.0
+    return np.asarray(norms)
 
 
 def _singular_directions(

@@ -19,6 +19,9 @@ _MAX_SEARCH_TRIALS = 30
 _FLAT_ENOUGH = 0.2
 """A line search ends where the slope has fallen to this share of the first."""
 
+_COLLINEAR_CURVATURE = 1e-6
+"""Holds a step finite in the directions that no row can see."""
+
 _NEXT_MOVE = 0.3
 """A step is expected to move the residuals by this share of what the last one did."""
 
@@ -32,7 +35,6 @@ class Optimum(NamedTuple):
 
     z: FloatArray
     lower_bound: float
-    steps: int
 
 
 class Newton:
@@ -44,10 +46,10 @@ class Newton:
         self._identity = np.eye(len(basis.origin))
         self._no_lower_limits = np.full(len(basis.room), -1e30)
         self._collinear_reach = basis.collinear_reach
-        ridge_rows = basis.columns[:, data_rows:]
+        rows, ridge_rows = basis.columns[:, :data_rows], basis.columns[:, data_rows:]
         self._ridge_gram = ridge_rows @ ridge_rows.T
-        # Collinear directions keep the identity's curvature, which holds their steps finite.
-        self._inside_gram = self._identity - self._ridge_gram
+        # Not taken to be the identity: its rounding would outweigh the few rows left at a small λ.
+        self._inside_gram = rows @ rows.T + np.diag(_COLLINEAR_CURVATURE * basis.collinear)
         self._inside = np.ones(data_rows, dtype=bool)
 
     def nearest_feasible(self, z: FloatArray) -> FloatArray:
@@ -65,17 +67,18 @@ class Newton:
         if move == math.inf:
             move = float(np.abs(residual).mean()) / 2
         multipliers, damping = np.zeros(len(basis.room)), 0.1
-        for steps in range(_MAX_STEPS):
+        for _ in range(_MAX_STEPS):
             descent, room = basis.columns @ clipped, basis.room - basis.normals @ z
             pull = float(clipped @ clipped)
             objective = float(clipped @ residual) - pull / 2
             gap = self._gap(objective, threshold, descent, room, multipliers)
             if gap <= _RELATIVE_GAP * objective + basis.rounding**2:
-                return Optimum(z, objective - gap, steps)
+                return Optimum(z, objective - gap)
             hessian = self._hessian(residual, threshold, move, damping)
             step, multipliers = self._solve_qp(hessian, descent, room, math.sqrt(pull))
             change = step @ basis.columns
-            length, residual, clipped = self._search(residual, change, threshold, descent @ step)
+            slope = float(descent @ step)
+            length, residual, clipped = self._search(residual, change, threshold, slope)
             z = z + length * step
             move = _NEXT_MOVE * length * math.sqrt(change @ change / len(change))
             damping = damping / 100 if length == 1 else min(0.1, damping / length)
@@ -121,7 +124,7 @@ class Newton:
             self._inside = inside
         share = threshold / move if move > threshold else 1.0
         floor = max(damping / len(residual), 1e-12) * self._identity
-        return share * (self._inside_gram + floor) + self._ridge_gram
+        return np.asarray(share * (self._inside_gram + floor) + self._ridge_gram)
 
     def _solve_qp(
         self, hessian: FloatArray, descent: FloatArray, room: FloatArray, force: float
@@ -154,7 +157,7 @@ class Newton:
         slope = float(clipped @ change)
         if first_slope <= 0 or slope >= -flat:
             return length, moved, clipped
-        short, short_slope, long, long_slope = 0.0, float(first_slope), 1.0, slope
+        short, short_slope, long, long_slope = 0.0, first_slope, 1.0, slope
         for _ in range(_MAX_SEARCH_TRIALS):
             length = short + (long - short) * short_slope / (short_slope - long_slope)
             moved = residual - length * change

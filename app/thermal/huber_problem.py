@@ -1,7 +1,6 @@
 """A linearly constrained Huber regression: its statement, its answer and its failures."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -76,7 +75,7 @@ class HuberProblem:
 class HuberSolution:
     """`gap` is the certificate: `objective` is no further than this above the optimum.
 
-    An answer from the fallback, `clarabel`, has that solver's own proof and no `gap` or `steps`.
+    It is None for an answer from the fallback, Clarabel, which has its own proof.
     `undetermined` lists the columns that are collinear with others, or zero. Their coefficients
     are optimal but not unique, and mean nothing one by one.
     """
@@ -86,11 +85,9 @@ class HuberSolution:
     residual: FloatArray
     objective: float
     undetermined: tuple[int, ...]
-    solver: Literal["newton", "clarabel"]
-    gap: float | None = None
-    steps: int | None = None
+    gap: float | None
 
     @property
     def outliers(self) -> FloatArray:
         """The sparse disturbance: each residual's excess over the threshold."""
-        return self.residual - self.residual.clip(-self.threshold, self.threshold)
+        return np.subtract(self.residual, self.residual.clip(-self.threshold, self.threshold))

@@ -60,6 +60,13 @@ class RCNetwork:
         theta = np.concatenate([poles, heat, outdoor, self.solar_aperture_m2 * heat])
         return np.asarray(theta / (rate_product + 2 * rate_sum + 4))
 
+    def held_theta(self, step_minutes: float) -> FloatArray:
+        """The exact θ for inputs held over each step, in which θ5, θ8 and θ11 are zero."""
+        plant = self.state_space(step_minutes)
+        a, b = plant.a, plant.b * [1, 1, W_PER_KW]
+        numerators = np.column_stack([a[0, 1] * b[1] - a[1, 1] * b[0], b[0], np.zeros(3)])
+        return np.concatenate([[a.trace(), -np.linalg.det(a)], numerators.ravel()])
+
     def state_space(self, step_minutes: float) -> StateSpace:
         """The exact plant for inputs held over each step. The state is (Tz, Tw); sun is in W/m²."""
         cz, cw, rz, rw = self._rc

@@ -4,13 +4,14 @@ T. Zeng, J. Brooks and P. Barooah, "Simultaneous identification of linear buildi
 and disturbance using sparsity-promoting optimization". For real sensors, see `spdir_service`.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.thermal.huber import HuberSolution, HuberSolver
 from app.thermal.series import FloatArray, ZoneSeries
-from app.thermal.spdir_form import Regression, theta_state_space
+from app.thermal.spdir_form import SUN, THETA_SIZE, Regression, theta_state_space
 from app.thermal.spdir_path import LambdaChoice, LambdaPath
 from app.thermal.state_space import StateSpace
 
@@ -23,7 +24,8 @@ class SpdirEstimate:
     """θ in the paper's order and units, and w̄ in K at each sample: NaN where there is no row.
 
     The constraints are not strict, so a pole may be 1 and a gain 0. `path` and `choice` are None
-    where λ was given.
+    where λ was given. `undetermined` names the parameters that the data cannot tell apart, such as
+    those of a constant input.
     """
 
     theta: FloatArray
@@ -32,19 +34,18 @@ class SpdirEstimate:
     solution: HuberSolution
     path: LambdaPath | None
     choice: LambdaChoice | None
+    undetermined: tuple[str, ...]
 
     @property
     def lambda_(self) -> float:
         return self.solution.threshold
 
-    @property
-    def undetermined(self) -> tuple[str, ...]:
-        """The parameters that the data cannot tell apart, such as those of a constant input."""
-        return tuple(f"θ{column + 1}" for column in self.solution.undetermined)
-
 
 def identify_spdir(series: ZoneSeries, lambda_: float | None = None) -> SpdirEstimate:
-    """Minimise ½‖y − Ψθ − w̄‖² + λ‖w̄‖₁. Without `lambda_`, λ is chosen from the data."""
+    """Minimise ½‖y − Ψθ − w̄‖² + λ‖w̄‖₁. Without `lambda_`, λ is chosen from the data.
+
+    Raises `FitError`, and warns of undetermined parameters. Without sun, θ9 to θ11 are zero.
+    """
     regression = Regression.of(series)
     solver = HuberSolver(regression.published_problem())
     path = choice = None
@@ -57,8 +58,15 @@ def identify_spdir(series: ZoneSeries, lambda_: float | None = None) -> SpdirEst
         solution = solver.solve(lambda_)
     disturbance_k = np.full(len(series), np.nan)
     disturbance_k[regression.samples] = solution.outliers
-    plant = theta_state_space(solution.x, series.step_s / 60, solar=series.solar_w_m2 is not None)
-    return SpdirEstimate(solution.x, disturbance_k, plant, solution, path, choice)
+    sunny = series.solar_w_m2 is not None
+    used = THETA_SIZE if sunny else SUN.start
+    theta = np.pad(solution.x[:used], (0, THETA_SIZE - used))
+    undetermined = tuple(f"θ{column + 1}" for column in solution.undetermined if column < used)
+    if undetermined:
+        names = ", ".join(undetermined)
+        warnings.warn(f"Constant or collinear signals leave {names} undetermined.", stacklevel=2)
+    plant = theta_state_space(theta, series.step_s / 60, solar=sunny)
+    return SpdirEstimate(theta, disturbance_k, plant, solution, path, choice, undetermined)
 
 
 def _quiet_noise_k(residual_k: FloatArray) -> float:

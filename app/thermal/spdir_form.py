@@ -21,8 +21,8 @@ from app.thermal.state_space import StateSpace
 THETA_SIZE = 11
 POLES, HEAT, WEATHER, SUN = slice(0, 2), slice(2, 5), slice(5, 8), slice(8, 11)
 
-_POLE_ROWS = [[-1, 0], [0, 1], [0, -1], [1, 1]]
-_HEAT_ROWS = [[1, 0, 0], [0, -1, 0], [0, 0, -1], [-1, -1, -1]]
+_POLE_ROWS = np.array([[-1.0, 0], [0, 1], [0, -1], [1, 1]])
+_HEAT_ROWS = np.array([[1.0, 0, 0], [0, -1, 0], [0, 0, -1], [-1, -1, -1]])
 PUBLISHED_CONSTRAINTS = Inequalities(
     block_diag(_POLE_ROWS, _HEAT_ROWS, -np.eye(3), _HEAT_ROWS), np.array([0, 0, 1, 1] + [0.0] * 11)
 )

@@ -46,7 +46,8 @@ class Margins:
         if parting_h is not None:
             parting = self._pole(parting_h)
             rows.append(-_row(parting**2, poles=(parting, 1)))
-            rows += [_row(0, numerator=part, by=-(parting ** np.arange(3))) for part in (HEAT, SUN)]
+            powers = np.array([1, parting, parting**2])
+            rows += [_row(0, numerator=part, by=-powers) for part in (HEAT, SUN)]
         added = np.array(rows)
         return Inequalities(
             np.vstack([PUBLISHED_CONSTRAINTS.matrix, added[:, :-1]]),

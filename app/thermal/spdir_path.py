@@ -7,8 +7,15 @@ import numpy as np
 from app.thermal.huber import HuberSolution, HuberSolver
 from app.thermal.series import FloatArray
 
-_MEAN_SIZE_OF_UNIT_NOISE = float(np.sqrt(2 / np.pi))
+_NOISE_LEFT_OUT_OF_W_BAR = 0.402
+"""The mean of min(|x|, ½) for a standard normal x, so that pure noise gets λ = σ/2.
+
+That is below Huber's usual 1.345 σ: under feedback, the bias from a disturbance left in the
+residual costs more than the lost efficiency.
+"""
+
 _RELAXATION = 1.1
+_LEAST_RESIDUAL_K = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,14 @@ class LambdaPath:
     solutions: tuple[HuberSolution, ...]
 
     @classmethod
-    def trace(cls, solver: HuberSolver, count: int = 20, span: float = 1e4) -> "LambdaPath":
-        """A log grid from the least λ at which w̄ is zero, down by a factor of `span`.
+    def trace(cls, solver: HuberSolver, count: int = 20, depth: float = 200) -> "LambdaPath":
+        """A log grid from the least λ at which w̄ is zero, to the median residual over `depth`.
 
-        That λ is the largest residual of the least-squares fit. The paper's ‖y‖∞ is far above it.
+        The first is the largest residual of the least-squares fit; the paper's ‖y‖∞ is far above
+        it. The last does not depend on the largest, which may be one wild reading.
         """
-        largest = max(float(np.abs(solver.solve().residual).max()), 1e-12)
-        lambdas = largest * span ** -np.linspace(0, 1, count)
+        sizes = np.abs(solver.solve().residual) + _LEAST_RESIDUAL_K
+        lambdas = np.geomspace(sizes.max(), np.median(sizes) / depth, count)
         solutions = tuple(solver.solve(value) for value in lambdas.tolist())
         norms = np.array([_norms(solution) for solution in solutions])
         return cls(lambdas, norms[:, 0], norms[:, 1], solutions)
@@ -49,12 +57,12 @@ class LambdaPath:
     def choose(self, noise_k: float) -> LambdaChoice:
         """The paper's rule, with both thresholds set by the standard deviation of the noise.
 
-        The residual may be as large as the noise. w̄ may hold what it does at the least λ, less
+        The residual may be as large as the noise. w̄ may hold all that θ leaves unexplained, less
         the noise's share. Both thresholds are relaxed together until some λ meets them.
         """
         rows = len(self.solutions[0].residual)
-        noise_share = rows * noise_k * _MEAN_SIZE_OF_UNIT_NOISE
-        most = float(self.solution_norms[-1])
+        noise_share = rows * noise_k * _NOISE_LEFT_OUT_OF_W_BAR
+        most = float(np.abs(self.solutions[-1].residual).sum())
         residual_threshold = max(rows**0.5 * noise_k, float(self.residual_norms[-1]))
         while True:
             solution_threshold = max(most - noise_share, float(self.solution_norms[0]))
