@@ -38,7 +38,7 @@ class PlanProblem:
     cooling_cop: float = 1.0
     demand_charge_per_kw: float = 0.0
     peak_so_far_kw: float = 0.0
-    max_ramp_kw_per_h: float | None = None
+    max_ramp_kw_per_hour: float | None = None
     hvac_now_kw: float | None = None
     band_margin: float = 0.0
 

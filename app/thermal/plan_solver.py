@@ -26,8 +26,6 @@ _HIGHS_OPTIONS: dict[str, Any] = {
 }
 _CVXPY_LOCK = Lock()  # cvxpy is not thread-safe.
 
-_TermShape = tuple[type[Term], tuple[tuple[int, ...], ...]]
-
 
 class SolverFailure(RuntimeError):
     """The solver did not prove a plan optimal."""
@@ -42,7 +40,7 @@ class _Compiled:
 
 def solve(terms: Sequence[Term], steps: int, *, heats: bool, cools: bool) -> FloatArray:
     """The heat of each step, cooling negative, at the least sum of the terms' costs."""
-    shapes = tuple((type(term), tuple(map(np.shape, vars(term).values()))) for term in terms)
+    shapes: Any = tuple((type(term), tuple(map(np.shape, vars(term).values()))) for term in terms)
     values = [np.asarray(value, dtype=float) for term in terms for value in vars(term).values()]
     with _CVXPY_LOCK:
         compiled = _compile(shapes, steps, heats, cools)
@@ -59,7 +57,8 @@ def solve(terms: Sequence[Term], steps: int, *, heats: bool, cools: bool) -> Flo
 
 
 @lru_cache(maxsize=16)
-def _compile(shapes: tuple[_TermShape, ...], steps: int, heats: bool, cools: bool) -> _Compiled:
+def _compile(shapes: Any, steps: int, heats: bool, cools: bool) -> _Compiled:
+    """`shapes` has each term's class with the shapes of its fields."""
     variables = PlanVariables(steps, heats, cools)
     terms = [kind(*map(cp.Parameter, fields)) for kind, fields in shapes]
     costs, constraints = zip(*(term.formulate(variables) for term in terms), strict=True)
@@ -83,7 +82,7 @@ def _run_highs(program: dict[str, Any]) -> FloatArray:
     np.minimum.at(most, columns[factors > 0], bounds[factors > 0])
     matrix = matrix[~is_bound]
 
-    highs: Any = highspy.Highs()
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in _HIGHS_OPTIONS.items():
         highs.setOptionValue(name, value)
     highs.addCols(len(least), program["c"], least, most, 0, [], [], [])

@@ -95,8 +95,8 @@ def _solve(problem: PlanProblem, weights: _Weights, energy: EnergyCost) -> Float
     if problem.demand_charge_per_kw:
         per_heat = (1 / problem.heating_cop, 1 / problem.cooling_cop)
         terms.append(DemandCharge(weights.demand_per_kw, problem.peak_so_far_kw, *per_heat))
-    if problem.max_ramp_kw_per_h is not None:
-        change_kw = problem.max_ramp_kw_per_h * problem.step_h
+    if problem.max_ramp_kw_per_hour is not None:
+        change_kw = problem.max_ramp_kw_per_hour * problem.step_h
         first_range_kw = range_kw
         if problem.hvac_now_kw is not None:
             now_kw = np.clip(problem.hvac_now_kw, *range_kw)
@@ -104,7 +104,8 @@ def _solve(problem: PlanProblem, weights: _Weights, energy: EnergyCost) -> Float
         terms.append(RampLimit(change_kw, first_range_kw))
     heats, cools = problem.hvac_max_kw > 0, problem.hvac_min_kw < 0
     hvac_kw = solve(terms, len(free_c), heats=heats, cools=cools)
-    return np.where(np.abs(hvac_kw) > _ROUNDING_KW, hvac_kw, 0.0).clip(*range_kw)
+    hvac_kw[np.abs(hvac_kw) < _ROUNDING_KW] = 0
+    return hvac_kw.clip(problem.hvac_min_kw, problem.hvac_max_kw)
 
 
 def _objective(problem: PlanProblem, weights: _Weights, hvac_kw: FloatArray) -> float:

@@ -1,0 +1,1 @@
+"""Predictions, responses and plans: what controllers ask for."""

@@ -1,0 +1,65 @@
+"""Whether a zone's readings are new and whole enough to forecast from."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from app.errors import Conflict
+from app.findings import Finding
+from app.thermal.forecast import SETTLED_AFTER_H, ZoneState
+from app.thermal.series import ZoneSeries
+
+_OLD_AFTER_MINUTES = 60
+
+
+def age_warnings(
+    reading_at: datetime, now: datetime, model_step_minutes: float, max_age_minutes: float | None
+) -> list[Finding]:
+    """Raises `Conflict` past the caller's own limit."""
+    age_minutes = (now - reading_at) / timedelta(minutes=1)
+    if max_age_minutes is not None and age_minutes > max_age_minutes:
+        raise Conflict(
+            "readings_too_old",
+            f"{_age(reading_at, age_minutes)} max_age_minutes is {max_age_minutes:g}. "
+            "Post a new reading, and leave the zone to its thermostat until then.",
+            newest_temperature_at=reading_at,
+            age_minutes=age_minutes,
+        )
+    if age_minutes <= max(_OLD_AFTER_MINUTES, 2 * model_step_minutes):
+        return []
+    old = Finding(
+        code="readings_old",
+        severity="warning",
+        message=_age(reading_at, age_minutes),
+        remedy="Check that readings still arrive. A live controller should send max_age_minutes.",
+        evidence={"newest_temperature_at": reading_at, "age_minutes": age_minutes},
+    )
+    return [old]
+
+
+def gap_warnings(state: ZoneState, history: ZoneSeries, inputs: list[str]) -> list[Finding]:
+    if state.unbroken_history_h >= SETTLED_AFTER_H:
+        return []
+    steps = history.steps_in(SETTLED_AFTER_H)
+    gaps = [
+        name
+        for name in ("zone_temp_c", *inputs)
+        if (values := getattr(history, name)) is None or np.isnan(values[-steps - 1 : -1]).any()
+    ]
+    cause = f"a gap in {' and '.join(gaps)}" if gaps else "the first reading"
+    gap = Finding(
+        code="recent_gap",
+        severity="warning",
+        message=f"The zone has been followed for only {state.unbroken_history_h:.1f} hours since "
+        f"{cause}, so its state is uncertain and the band is wider.",
+        remedy=f"Post the missing readings. Otherwise this passes after {SETTLED_AFTER_H} hours.",
+        evidence={"unbroken_history_h": state.unbroken_history_h, "signals": gaps},
+    )
+    return [gap]
+
+
+def _age(reading_at: datetime, age_minutes: float) -> str:
+    return (
+        f"The newest zone temperature is from {reading_at:%Y-%m-%dT%H:%M:%SZ}, "
+        f"and {age_minutes:,.0f} minutes old."
+    )

@@ -1,0 +1,107 @@
+"""A zone's state at the start of a forecast, from whatever its recent readings hold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.thermal.forecast import SETTLED_AFTER_H, ZoneState, estimate_state, responses
+from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, is_solar, series_inputs
+from app.thermal.model import ThermalModel
+from app.thermal.series import FloatArray, ZoneSeries
+from app.thermal.state_space import StateSpace
+
+_SIGMAS_IN_THE_BAND = 1.645
+_UNLOGGED_HEAT_ACTS_H = 4
+_UNLOGGED_HEAT_FADES_H = 1
+
+
+def state_at_end(
+    model: ThermalModel, history: ZoneSeries, coming_weather: dict[str, FloatArray]
+) -> ZoneState:
+    """The state at the end of a history at the model's step, with at least one temperature.
+
+    `coming_weather` only serves to place the zone at rest where readings cannot.
+    """
+    plant = model.state_space
+    if not plant.uses_solar:
+        history = replace(history, solar_w_m2=None)
+    elif history.solar_w_m2 is None:
+        history = replace(history, solar_w_m2=np.full(len(history), np.nan))
+    if np.isnan(history.zone_temp_c[-1]):
+        history = _carried_to_the_end(model, history, coming_weather)
+    state = estimate_state(model, history)
+    if state.unbroken_history_h >= SETTLED_AFTER_H:
+        return state
+    at_rest = _inputs_at_rest(model, history, coming_weather)
+    rough = _each_input_alone(plant, history, at_rest)
+    output_c = plant.c @ rough + plant.d @ at_rest + model.schedule_at(history.hour_of_week[-1:])
+    residual_k = np.full_like(state.residual_means_k, history.zone_temp_c[-1] - output_c[0])
+    return replace(state, state=rough, residual_means_k=residual_k)
+
+
+def half_width_k(
+    model: ThermalModel, history: ZoneSeries, state: ZoneState, since_reading_h: FloatArray
+) -> FloatArray:
+    """The band, counted from the last temperature reading and widened for what was not logged.
+
+    Heat that is missing just before the start matters most: the zone may be about to warm or to
+    cool by as much as the usual swing of its heat can cause.
+    """
+    calibrated_k = model.band.at(since_reading_h) * state.band_factor
+    if state.unbroken_history_h >= SETTLED_AFTER_H:
+        return calibrated_k
+    logged = np.isfinite(history.hvac_kw[:-1])
+    logged_h = np.append(logged[::-1], False).argmin() * history.step_h
+    rise = model.state_space.step_response
+    swing_kw = _SIGMAS_IN_THE_BAND * history.hvac_kw[:-1][logged].std() if logged.any() else 0
+    # With little heat on record, the errors of a whole day stand in for its swing.
+    swing_kw = max(swing_kw, model.band.at(24) * state.band_factor / rise(_UNLOGGED_HEAT_ACTS_H))
+    unlogged_kw = swing_kw * np.exp(-logged_h / _UNLOGGED_HEAT_FADES_H)
+    unlogged_k = unlogged_kw * rise(np.minimum(since_reading_h, _UNLOGGED_HEAT_ACTS_H))
+    return np.asarray(np.hypot(calibrated_k, unlogged_k))
+
+
+def _carried_to_the_end(
+    model: ThermalModel, history: ZoneSeries, coming_weather: dict[str, FloatArray]
+) -> ZoneSeries:
+    """Predict on from the last temperature while inputs are logged. Beyond, it stays as it is."""
+    zone_temp_c = history.zone_temp_c.copy()
+    last = int(np.flatnonzero(np.isfinite(zone_temp_c))[-1])
+    if steps := int(np.append(history.inputs_known[last:-1], False).argmin()):
+        state = state_at_end(model, history.part(0, last + 1), coming_weather)
+        logged = history.part(last, last + steps)
+        forecast = responses(
+            model, state, 60 * history.step_h, logged.outdoor_temp_c, logged.solar_w_m2
+        )
+        zone_temp_c[last + 1 : last + 1 + steps] = forecast.temperatures_c(logged.hvac_kw)
+    zone_temp_c[-1] = zone_temp_c[last + steps]
+    return replace(history, zone_temp_c=zone_temp_c)
+
+
+def _inputs_at_rest(
+    model: ThermalModel, history: ZoneSeries, coming_weather: dict[str, FloatArray]
+) -> FloatArray:
+    """The coming weather's mean, and the heat that would hold the zone's mean temperature in it.
+
+    A few logged hours say little of the usual heat, which is what the walls remember.
+    """
+    plant = model.state_space
+    suns = np.array([is_solar(name) for name in plant.inputs])
+    inputs = suns * np.mean(coming_weather.get(SOLAR, 0)) / max(suns.sum(), 1)
+    inputs[plant.inputs.index(OUTDOOR)] = coming_weather[OUTDOOR].mean()
+    explained_c = inputs @ list(plant.dc_gains.values()) + model.schedule_c.mean()
+    unexplained_k = np.nanmean(history.zone_temp_c) - explained_c
+    inputs[plant.inputs.index(HVAC)] = unexplained_k / plant.dc_gains[HVAC]
+    return np.asarray(inputs)
+
+
+def _each_input_alone(plant: StateSpace, history: ZoneSeries, at_rest: FloatArray) -> FloatArray:
+    """Sum the state that each input leaves, waiting through its own gaps only.
+
+    So a weather feed that is down does not hide what the heat did.
+    """
+    state = np.zeros(len(plant.a))
+    for column, values in enumerate(series_inputs(plant.inputs, history)[:, :-1]):
+        alone = np.outer(np.eye(len(at_rest))[column], values[np.isfinite(values)])
+        state += plant.states(alone, plant.steady_states[:, column] * at_rest[column])[:, -1]
+    return state
