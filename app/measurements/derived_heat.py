@@ -6,10 +6,10 @@ import numpy as np
 
 from app.measurements.energy_meter import meter_power_kw
 from app.measurements.readings import merged_times
-from app.measurements.signals import SIGNALS
 from app.measurements.traces import Staircase, Trace
 from app.thermal.series import FloatArray
 from app.zones.heat_source import HeatKind, HeatSource
+from app.zones.signals import SIGNALS
 
 AIR_DENSITY_KG_M3 = 1.2
 AIR_KJ_PER_KG_K = 1.006

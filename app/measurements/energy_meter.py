@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from app.measurements.readings import HOUR_US, Samples
-from app.measurements.signals import SIGNALS
 from app.measurements.traces import Staircase, Trace
+from app.zones.signals import SIGNALS
 
 
 def meter_power_kw(meter: Trace) -> Staircase:

@@ -7,10 +7,10 @@ import numpy as np
 
 from app.measurements.derived_heat import heat_kw
 from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings
-from app.measurements.signals import SIGNALS, WEATHER_SIGNALS
 from app.measurements.traces import Trace
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
 from app.zones.heat_source import METERED, HeatSource
+from app.zones.signals import SIGNALS, WEATHER_SIGNALS
 
 _STEPS_MINUTES = (5, 10, 15, 20, 30, 60)
 _STEPS_OF_EXACT_LOGS_MINUTES = (6, 12)
@@ -86,20 +86,12 @@ def _step_minutes(temperature: Trace, drivers: list[Trace]) -> int:
     interval_us = temperature.usual_us
     if temperature.on_change:
         interval_us = min(interval_us, _LONGEST_STEP_ON_CHANGE_US)
-    if all(_logged_at_intervals(driver) for driver in drivers):
+    if all(driver.by_the_clock for driver in drivers):
         interval_us = max(interval_us, min(driver.usual_us for driver in drivers))
     minutes = interval_us / MINUTE_US
     if minutes in _STEPS_OF_EXACT_LOGS_MINUTES:
         return int(minutes)
     return min(_STEPS_MINUTES, key=lambda step: abs(math.log(step / minutes)))
-
-
-def _logged_at_intervals(trace: Trace) -> bool:
-    """Whether a clock sets the times. Events, such as a unit that cycles, keep their own."""
-    intervals_us = np.diff(trace.samples.times_us)
-    if trace.on_change or not len(intervals_us):
-        return False
-    return bool(np.mean(np.abs(intervals_us - trace.usual_us) < trace.usual_us / 10) > 0.8)
 
 
 def _grid_us(traces: list[Trace], until_us: int, step_us: int, days: float | None) -> IntArray:

@@ -96,6 +96,15 @@ class Readings(dict[str, Samples]):
         parts = {name: samples.between(start_us, stop_us) for name, samples in self.items()}
         return Readings({name: part for name, part in parts.items() if len(part)})
 
+    def in_force(self, start_us: int, until_us: int) -> "Readings":
+        """From each signal's last reading at or before `start_us`, to `until_us` inclusive."""
+        parts = Readings()
+        for name, samples in self.items():
+            first, stop = samples.times_us.searchsorted((start_us, until_us), side="right")
+            if stop:
+                parts[name] = samples[max(first - 1, 0) : stop]
+        return parts
+
     def table(self) -> tuple[IntArray, dict[str, FloatArray]]:
         """One row for each time and a column for each signal, with NaN where it has no value."""
         times_us = self.times_us()
@@ -112,5 +121,5 @@ def merged_times(ascending: list[IntArray]) -> IntArray:
     if all(np.array_equal(ascending[0], times) for times in ascending[1:]):
         return ascending[0]
     # A stable sort merges runs that are already in order, much faster than `np.unique`.
-    times_us = np.sort(np.concatenate(ascending), kind="stable")
+    times_us: IntArray = np.sort(np.concatenate(ascending), kind="stable")
     return times_us[np.append(True, times_us[1:] != times_us[:-1])]

@@ -84,6 +84,14 @@ class Trace:
             return _FOREVER_US
         return max(ALWAYS_BRIDGED_US, 2 * self.usual_us) + _CLOCK_JITTER_US
 
+    @property
+    def by_the_clock(self) -> bool:
+        """Whether a clock sets the times. Events, such as a unit that cycles, keep their own."""
+        intervals_us = np.diff(self.samples.times_us)
+        if self.on_change or not len(intervals_us):
+            return False
+        return bool(np.mean(np.abs(intervals_us - self.usual_us) < self.usual_us / 10) > 0.8)
+
     def before_gaps(self) -> IntArray:
         """The indices of the readings that a gap follows."""
         times_us = self.samples.times_us

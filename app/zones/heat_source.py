@@ -19,7 +19,7 @@ HeatKind = Literal[
 Mode = Literal["heating", "cooling", "logged"]
 Positive = Annotated[float, Field(gt=0, le=100_000)]
 
-_SIGNALS: dict[HeatKind, tuple[str, ...]] = {
+SIGNALS_OF_KIND: dict[HeatKind, tuple[str, ...]] = {
     "metered": ("hvac_kw",),
     "air": ("airflow_m3_s", "supply_air_temp_c", "zone_temp_c"),
     "water": ("water_flow_l_s", "supply_water_temp_c", "return_water_temp_c"),
@@ -54,7 +54,7 @@ class HeatSource(BaseModel):
     kind: HeatKind = Field(
         "metered",
         description="The signals that heat comes from. "
-        + "; ".join(f"`{kind}`: {', '.join(names)}" for kind, names in _SIGNALS.items())
+        + "; ".join(f"`{kind}`: {', '.join(names)}" for kind, names in SIGNALS_OF_KIND.items())
         + ".",
     )
     mode: Mode | None = Field(
@@ -109,7 +109,7 @@ class HeatSource(BaseModel):
     @property
     def signals(self) -> tuple[str, ...]:
         """The signals that must be logged for heat to be known."""
-        names = _SIGNALS[self.kind]
+        names = SIGNALS_OF_KIND[self.kind]
         if self.constant_airflow_m3_s or self.constant_water_flow_l_s:
             return names[1:]
         return (*names, "hvac_mode") if self.mode == "logged" else names

@@ -1,0 +1,1 @@
+"""The InfluxDB write protocol, for gateways that already speak it."""

@@ -1,0 +1,62 @@
+"""Routes for readings and weather forecasts."""
+
+from app.api.dependencies import Db
+from app.api.routing import api_router
+from app.measurements import forecasts, ingest
+from app.measurements.forecast_schemas import ForecastRequest, ForecastView
+from app.measurements.influx import unrouted
+from app.measurements.influx.routes import router as influx_router
+from app.measurements.place_routes import Sender, place_router
+from app.measurements.schemas import AddressedBatch, Stored
+from app.zones.lookup import Address, SiteName, ZoneName
+from app.zones.routes import Admin, Reader
+from app.zones.tables import Site, Zone
+
+router = api_router("Measurements")
+
+
+async def _zone(zone: ZoneName) -> Address:
+    return Address(Zone, zone)
+
+
+async def _site(site: SiteName) -> Address:
+    return Address(Site, site)
+
+
+router.routes += place_router("zone", _zone).routes
+router.routes += place_router("site", _site).routes
+router.routes += influx_router.routes
+
+
+@router.post("/v1/measurements", summary="Send readings for many zones and sites")
+def add_measurements(body: AddressedBatch, caller: Sender, db: Db) -> Stored:
+    """A row for an unknown zone or site is rejected alone."""
+    return ingest.ingest_addressed(db, caller, body)
+
+
+@router.post("/v1/sites/{site}/forecast", summary="Send a site's weather forecast")
+def add_forecast(site: SiteName, body: ForecastRequest, caller: Sender, db: Db) -> ForecastView:
+    """Predictions and plans of the site's zones use it where their request gives no weather."""
+    with db.write() as session:
+        return forecasts.save_forecast(session, caller, site, body)
+
+
+@router.get("/v1/sites/{site}/forecast", summary="Get a site's weather forecast")
+def get_forecast(site: SiteName, caller: Reader, db: Db) -> ForecastView:
+    """The one that was issued last."""
+    with db.read() as session:
+        return forecasts.newest_forecast(session, caller, site)
+
+
+@router.get("/v1/unrouted-lines", summary="List InfluxDB lines that were not stored")
+def list_unrouted_lines(caller: Reader, db: Db) -> unrouted.UnroutedList:
+    """Grouped by cause, those seen last first. The newest 1,000 groups are kept."""
+    with db.read() as session:
+        return unrouted.UnroutedList(unrouted_lines=unrouted.list_unrouted(session, caller))
+
+
+@router.delete("/v1/unrouted-lines", status_code=204, summary="Clear that list of lines")
+def clear_unrouted_lines(caller: Admin, db: Db) -> None:
+    """To see whether a remedy has worked."""
+    with db.write() as session:
+        unrouted.clear_unrouted(session, caller)

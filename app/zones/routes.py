@@ -1,0 +1,117 @@
+"""Routes for zones, their excluded periods, and sites."""
+
+from typing import Annotated
+
+from fastapi import Depends, Path, Query
+
+from app.access.authentication import require
+from app.access.caller import Caller
+from app.api.dependencies import Db
+from app.api.routing import api_router
+from app.api.types import Identifier
+from app.zones import exclusions, sites, zones
+from app.zones.lookup import SiteName, ZoneName, find_site, find_zone
+from app.zones.schemas import (
+    Exclusion,
+    ExclusionList,
+    ExclusionRequest,
+    ListQuery,
+    SitePage,
+    SiteSettings,
+    SiteView,
+    ZonePage,
+    ZoneQuery,
+    ZoneSettings,
+    ZoneView,
+)
+
+router = api_router("Zones and sites")
+
+Admin = Annotated[Caller, Depends(require("admin"))]
+Reader = Annotated[Caller, Depends(require("read"))]
+ExclusionId = Annotated[
+    Identifier, Path(description="The period's `id`.", examples=["9c1e44b07a52"])
+]
+
+
+@router.put("/v1/zones/{zone}", summary="Create or change a zone")
+def put_zone(zone: ZoneName, body: ZoneSettings, caller: Admin, db: Db) -> ZoneView:
+    """Settings that are left out are kept. `heat` is replaced as a whole."""
+    with db.write() as session:
+        return ZoneView.model_validate(zones.put_zone(session, caller, zone, body))
+
+
+@router.get("/v1/zones", summary="List zones")
+def list_zones(query: Annotated[ZoneQuery, Query()], caller: Reader, db: Db) -> ZonePage:
+    """In the order in which they were created."""
+    with db.read() as session:
+        return zones.list_zones(session, caller, query)
+
+
+@router.get("/v1/zones/{zone}", summary="Get a zone")
+def get_zone(
+    zone: ZoneName, caller: Annotated[Caller, Depends(require("read", "control"))], db: Db
+) -> ZoneView:
+    """Its settings, and the time of its newest temperature."""
+    with db.read() as session:
+        return ZoneView.model_validate(find_zone(session, caller, zone))
+
+
+@router.delete("/v1/zones/{zone}", status_code=204, summary="Delete a zone")
+def delete_zone(zone: ZoneName, caller: Admin, db: Db) -> None:
+    """With its readings, runs and versions. This cannot be undone."""
+    with db.write() as session:
+        zones.delete_zone(session, caller, zone)
+
+
+@router.post("/v1/zones/{zone}/exclusions", status_code=201, summary="Exclude a period")
+def add_exclusion(zone: ZoneName, body: ExclusionRequest, caller: Admin, db: Db) -> Exclusion:
+    """Later runs treat the period as a gap. Its readings stay stored."""
+    with db.write() as session:
+        return exclusions.add_exclusion(session, caller, zone, body)
+
+
+@router.get("/v1/zones/{zone}/exclusions", summary="List excluded periods")
+def list_exclusions(zone: ZoneName, caller: Reader, db: Db) -> ExclusionList:
+    """Earliest first."""
+    with db.read() as session:
+        return ExclusionList(
+            exclusions=exclusions.list_exclusions(find_zone(session, caller, zone))
+        )
+
+
+@router.delete(
+    "/v1/zones/{zone}/exclusions/{exclusion_id}", status_code=204, summary="Take an exclusion back"
+)
+def remove_exclusion(zone: ZoneName, exclusion_id: ExclusionId, caller: Admin, db: Db) -> None:
+    """Later runs learn from the period again."""
+    with db.write() as session:
+        exclusions.remove_exclusion(session, caller, zone, exclusion_id)
+
+
+@router.put("/v1/sites/{site}", summary="Create or change a site")
+def put_site(site: SiteName, body: SiteSettings, caller: Admin, db: Db) -> SiteView:
+    """A zone joins a site through its own `site` setting."""
+    with db.write() as session:
+        return SiteView.model_validate(sites.put_site(session, caller, site, body))
+
+
+@router.get("/v1/sites", summary="List sites")
+def list_sites(query: Annotated[ListQuery, Query()], caller: Reader, db: Db) -> SitePage:
+    """In the order in which they were created."""
+    with db.read() as session:
+        return sites.list_sites(session, caller, query)
+
+
+@router.get("/v1/sites/{site}", summary="Get a site")
+def get_site(site: SiteName, caller: Reader, db: Db) -> SiteView:
+    """For its zones, see `GET /v1/zones?site=`."""
+    with db.read() as session:
+        return SiteView.model_validate(find_site(session, caller, site))
+
+
+@router.delete("/v1/sites/{site}", status_code=204, summary="Delete a site")
+def delete_site(site: SiteName, caller: Admin, db: Db) -> None:
+    """With its readings and forecasts. A site that still has zones is refused."""
+    with db.write() as session:
+        sites.delete_site(session, caller, site)

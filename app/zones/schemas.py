@@ -1,0 +1,150 @@
+"""Zones, sites and excluded periods, as the API takes and gives them."""
+
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from app.api.types import ApiModel, FreeText, Identifier, UtcTime
+from app.zones.heat_source import METERED, HeatSource
+from app.zones.signals import SIGNALS, WEATHER_SIGNALS
+from app.zones.tables import Method
+from app.zones.timezones import check_timezone
+
+
+def one_of(names: tuple[str, ...]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"Unknown signal. Choose from {', '.join(names)}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _number_only(value: object) -> object:
+    if isinstance(value, bool | str):
+        raise ValueError("Give a whole number")
+    return value
+
+
+# Unlike a strict integer, this takes 15.0.
+_WHOLE = BeforeValidator(_number_only)
+_SIGNAL_NAMES: dict[str, Any] = {"enum": list(SIGNALS)}
+_WEATHER_NAMES: dict[str, Any] = {"enum": list(WEATHER_SIGNALS)}
+SignalName = Annotated[str, one_of(tuple(SIGNALS)), Field(json_schema_extra=_SIGNAL_NAMES)]
+WeatherName = Annotated[str, one_of(WEATHER_SIGNALS), Field(json_schema_extra=_WEATHER_NAMES)]
+Timezone = Annotated[str, AfterValidator(check_timezone)]
+_ON_CHANGE = "Signals that are logged only when they change. Their silences are never gaps."
+
+
+class ZoneSettings(ApiModel):
+    """Settings that are left out keep their value, or take their default in a new zone."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"timezone": "Europe/Berlin"}]})
+
+    timezone: Timezone | None = Field(
+        default=None, description="IANA name. A new zone needs it, unless it has a site."
+    )
+    site: Identifier | None = Field(
+        default=None, description="The site whose time zone, weather and forecast the zone shares."
+    )
+    method: Method = Field(default="auto", description="`auto` fits both and keeps the better.")
+    step_minutes: Annotated[int, Field(ge=1, le=360), _WHOLE] | None = Field(
+        default=None, description="The model's step. With null it is chosen from the data."
+    )
+    window_days: Annotated[int, Field(ge=7, le=366), _WHOLE] = Field(
+        default=28, description="How many days of readings a run learns from."
+    )
+    retrain_every_minutes: Annotated[int, Field(ge=1, le=527_040), _WHOLE] | None = Field(
+        default=1440, description="With null the zone is trained on request only."
+    )
+    heat: HeatSource = Field(default=METERED, description="How HVAC heat is derived.")
+    logged_on_change: list[SignalName] = Field(default=[], max_length=50, description=_ON_CHANGE)
+
+
+class ZoneView(BaseModel):
+    model_config = ConfigDict(from_attributes=True, populate_by_name=True)
+
+    id: str = Field(validation_alias="name", examples=["office-2"])
+    timezone: str = Field(examples=["Europe/Berlin"])
+    site: str | None = Field(validation_alias="site_name")
+    method: Method
+    step_minutes: int | None
+    window_days: int
+    retrain_every_minutes: int | None
+    heat: HeatSource
+    logged_on_change: list[str]
+    newest_temperature_at: datetime | None = Field(description="Of the newest zone temperature.")
+    created_at: datetime
+
+
+class ListQuery(ApiModel):
+    limit: int = Field(default=1000, ge=1, le=10_000, description="Entries in a page.")
+    cursor: str | None = Field(
+        default=None, pattern=r"^[0-9]{1,18}$", description="The `next` of the page before."
+    )
+
+
+class ZoneQuery(ListQuery):
+    site: Identifier | None = Field(default=None, description="Only the zones of this site.")
+
+
+class ZonePage(BaseModel):
+    zones: list[ZoneView]
+    next: str | None = Field(description="The cursor of the next page, if there is one.")
+
+
+class SiteSettings(ApiModel):
+    """Settings that are left out keep their value, or take their default in a new site."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"timezone": "Europe/Berlin"}]})
+
+    timezone: Timezone | None = Field(
+        default=None, description="IANA name, for all of its zones. A new site needs it."
+    )
+    logged_on_change: list[WeatherName] = Field(default=[], max_length=50, description=_ON_CHANGE)
+    forecast_max_age_hours: Annotated[int, Field(ge=1, le=384), _WHOLE] = Field(
+        default=24, description="A weather forecast issued longer ago than this is not used."
+    )
+
+
+class SiteView(BaseModel):
+    model_config = ConfigDict(from_attributes=True, populate_by_name=True)
+
+    id: str = Field(validation_alias="name", examples=["campus"])
+    timezone: str = Field(examples=["Europe/Berlin"])
+    logged_on_change: list[str]
+    forecast_max_age_hours: int
+    created_at: datetime
+
+
+class SitePage(BaseModel):
+    sites: list[SiteView]
+    next: str | None = Field(description="The cursor of the next page, if there is one.")
+
+
+class ExclusionRequest(ApiModel):
+    start: UtcTime = Field(description="From this time on.", examples=["2026-01-12T06:00:00Z"])
+    end: UtcTime = Field(description="Before this time.", examples=["2026-01-14T18:00:00Z"])
+    note: FreeText = Field(default="", description="Why.", examples=["Windows being replaced"])
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("Give an end that is later than the start")
+        return self
+
+
+class Exclusion(BaseModel):
+    """A period that no fit learns from. Its readings stay stored."""
+
+    id: str = Field(examples=["9c1e44b07a52"])
+    start: datetime
+    end: datetime
+    note: str
+    created_at: datetime
+    created_by: str = Field(description="The name of the key that excluded it.")
+
+
+class ExclusionList(BaseModel):
+    exclusions: list[Exclusion]

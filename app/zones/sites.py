@@ -1,0 +1,65 @@
+"""Creates, changes, lists and deletes sites."""
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from app.access.caller import Caller
+from app.database.base import upsert
+from app.errors import Conflict, InvalidInput
+from app.zones.lookup import find_site
+from app.zones.schemas import ListQuery, SitePage, SiteSettings, SiteView
+from app.zones.tables import Site, Zone
+from app.zones.zones import apply_changes, audit_change, lock_members
+
+
+def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings) -> Site:
+    """Create the site, or change the settings that were given."""
+    caller.check_site(name)
+    created = _create_if_absent(session, name, settings)
+    site = find_site(session, caller, name, lock=True)
+    wanted = settings.model_dump(exclude_unset=True, exclude_none=True)
+    changes = apply_changes(site, wanted)
+    if changes.keys() & {"timezone", "logged_on_change"}:
+        for zone in lock_members(session, site):
+            zone.timezone = site.timezone
+            zone.note_changed_history()
+    if created:
+        audit_change(session, caller, site, "created", settings=wanted)
+    elif changes:
+        audit_change(session, caller, site, "updated", changes=changes)
+    return site
+
+
+def list_sites(session: Session, caller: Caller, query: ListQuery) -> SitePage:
+    statement = select(Site).where(Site.id > int(query.cursor or 0))
+    if caller.site is not None:
+        statement = statement.where(Site.name == caller.site)
+    sites = session.scalars(statement.order_by(Site.id).limit(query.limit + 1)).all()
+    return SitePage(
+        sites=[SiteView.model_validate(site) for site in sites[: query.limit]],
+        next=str(sites[-2].id) if len(sites) > query.limit else None,
+    )
+
+
+def delete_site(session: Session, caller: Caller, name: str) -> None:
+    """Its readings and forecasts go with it."""
+    site = find_site(session, caller, name, lock=True)
+    if zones := session.scalar(select(func.count()).where(Zone.site_id == site.id)):
+        raise Conflict(
+            "site_has_zones",
+            f"The site '{name}' still has zones ({zones}). "
+            "Delete them first, or set their `site` to another or to null.",
+        )
+    audit_change(session, caller, site, "deleted")
+    session.delete(site)
+
+
+def _create_if_absent(session: Session, name: str, settings: SiteSettings) -> bool:
+    if session.scalar(select(Site.id).filter_by(name=name)):
+        return False
+    if settings.timezone is None:
+        raise InvalidInput(
+            "timezone_missing", "A new site needs a `timezone`, such as Europe/Berlin."
+        )
+    insert = upsert(session, Site).values(name=name, timezone=settings.timezone)
+    return session.scalar(insert.on_conflict_do_nothing().returning(Site.id)) is not None

@@ -1,0 +1,67 @@
+"""Sites and zones. `name` is the caller's own id; `id` is ours, and is never reused."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import ForeignKey, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.database.base import Base, utc_now
+
+Method = Literal["auto", "spdir", "multilag"]
+
+
+class Place(Base):
+    """What zones and sites have in common: both log readings."""
+
+    __abstract__ = True
+    __table_args__ = ({"sqlite_autoincrement": True},)
+
+    id: Mapped[int] = mapped_column(primary_key=True, sort_order=-1)
+    name: Mapped[str] = mapped_column(unique=True, sort_order=-1)
+    timezone: Mapped[str]
+    logged_on_change: Mapped[list[str]] = mapped_column(default=list)
+    # For each signal, the BMS's name for it and its unit.
+    points: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    created_at: Mapped[datetime] = mapped_column(default=utc_now)
+
+
+class Site(Place):
+    __tablename__ = "sites"
+
+    forecast_max_age_hours: Mapped[int] = mapped_column(default=24)
+
+    @property
+    def site_name(self) -> str:
+        return self.name
+
+
+class Zone(Place):
+    __tablename__ = "zones"
+
+    site_id: Mapped[int | None] = mapped_column(ForeignKey("sites.id"), index=True)
+    method: Mapped[Method] = mapped_column(Text, default="auto")
+    step_minutes: Mapped[int | None]
+    window_days: Mapped[int] = mapped_column(default=28)
+    retrain_every_minutes: Mapped[int | None]
+    heat: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    exclusions: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
+    plan_settings: Mapped[dict[str, Any] | None]
+
+    newest_temperature_at: Mapped[datetime | None]
+    # Goes up whenever a fit would see something else. It is 0 until the first reading.
+    revision: Mapped[int] = mapped_column(default=0)
+    # When that was more than live readings arriving: a backfill, a deletion or a setting.
+    history_changed_at: Mapped[datetime | None]
+
+    site: Mapped[Site | None] = relationship(lazy="selectin")
+
+    @property
+    def site_name(self) -> str | None:
+        return self.site.name if self.site else None
+
+    def note_changed_history(self) -> None:
+        """Call with the row locked."""
+        if self.revision:
+            self.revision += 1
+            self.history_changed_at = utc_now()
