@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 from pydantic import BaseModel, Field
 
-from app.identification.candidates import Candidate, Selection
+from app.identification.candidates import Selection
 from app.identification.report import utc
 from app.thermal.replay import at_model_step
 from app.thermal.series import FloatArray, ZoneSeries
@@ -35,7 +35,8 @@ class Diagnostics(BaseModel):
     w_bar_k: Trend | None = Field(None, description="SPDIR's transformed disturbance, likewise.")
 
 
-def diagnose(candidate: Candidate, selection: Selection, series: ZoneSeries) -> Diagnostics:
+def diagnose(selection: Selection, series: ZoneSeries) -> Diagnostics:
+    candidate = selection.candidates[0]
     model, errors = candidate.fit.model, candidate.held_out
     details = next((c.fit.details for c in selection.candidates if c.method == "spdir"), {})
     series = at_model_step(model, series)

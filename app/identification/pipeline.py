@@ -1,27 +1,41 @@
 """One run, from a series to a verdict. Pure: no database and no clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from app.findings import Finding
-from app.identification.active import ActiveModel
+from app.identification.active import ActiveModel, against_active, newest_data_faulty
 from app.identification.candidates import fit_candidates
 from app.identification.diagnostics import Diagnostics, diagnose
+from app.identification.excitation import excitation_findings
+from app.identification.gate import broken_guarantees, model_findings
+from app.identification.mismatch import without_mismatches
+from app.identification.remedies import finding, iso, refused
 from app.identification.report import ModelReport, describe
-from app.thermal.guarantees import check_guarantees
+from app.identification.screening import Screened, has_enough_data, screen, too_little_data
 from app.thermal.model import FitError, ThermalModel
-from app.thermal.series import ZoneSeries
+from app.thermal.series import ZoneSeries, true_runs
+
+Progress = Callable[[str, float], None]
+"""Takes the stage that begins, and the share of the run that is done."""
+
+_LONGEST_LULL_H = 72  # A weekend without heat neither confirms nor contradicts a change.
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A refused run has a model, a report and diagnostics too, if it got as far as a stable fit."""
 
-    accepted: bool
     findings: list[Finding]
     model: ThermalModel | None = None
     report: ModelReport | None = None
     diagnostics: Diagnostics | None = None
+
+    @property
+    def accepted(self) -> bool:
+        return not refused(self.findings)
 
 
 def identify(
@@ -30,29 +44,77 @@ def identify(
     method: str = "auto",
     keep_step: bool = False,
     active: ActiveModel | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Outcome:
-    if series.usable_days < 6.99:
-        message = f"There are {series.usable_days:.1f} usable days, and training needs 7."
-        evidence = {"usable_days": round(series.usable_days, 1), "needed_days": 7}
-        return Outcome(
-            False,
-            [
-                Finding(
-                    code="too_little_data", severity="refusal", message=message, evidence=evidence
-                )
-            ],
-        )
-    if progress:
-        progress("fitting", 0.2)
-    try:
-        selection = fit_candidates(series, method, keep_step=keep_step)
-    except FitError as error:
-        return Outcome(False, [Finding(code=error.code, severity="refusal", message=str(error))])
-    best = selection.candidates[0]
-    if not check_guarantees(best.fit.model.state_space).passed:
-        return Outcome(
-            False, [Finding(code="guarantees_broken", severity="refusal", message="Unstable.")]
-        )
-    report = describe(best, selection, series, selection.supported, None)
-    return Outcome(True, [], best.fit.model, report, diagnose(best, selection, series))
+    """Screen the data, fit it and judge the fit. Bad data gives findings, never an exception.
+
+    Refusals come first among the findings. `keep_step` forbids a coarser step than the series'.
+    """
+    run = _Run(method, keep_step, active, progress or (lambda stage, share: None))
+    outcome = run.identify(series)
+    order = ("refusal", "warning", "info")
+    return replace(
+        outcome, findings=sorted(outcome.findings, key=lambda f: order.index(f.severity))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    method: str
+    keep_step: bool
+    active: ActiveModel | None
+    progress: Progress
+
+    def identify(self, series: ZoneSeries) -> Outcome:
+        self.progress("screening", 0.0)
+        screened = plain = screen(series)
+        if has_enough_data(plain.series):
+            screened = without_mismatches(plain, self.active.model if self.active else None)
+        self.progress("fitting", 0.3)
+        lasting_fault = newest_data_faulty(screened, self.active)
+        if lasting_fault and (followed := self._after_change(plain, screened)):
+            return followed
+        if lasting_fault and self.active:
+            return Outcome(lasting_fault + screened.findings)
+        return self._fit_and_judge(screened.series, screened.findings)
+
+    def _after_change(self, plain: Screened, screened: Screened) -> Outcome | None:
+        """Days that contradict the older ones are the zone's new self, if they pass on their own."""
+        series = plain.series
+        first = len(series)
+        for start, stop in reversed(true_runs(screened.faulty & ~plain.faulty)):
+            if (first - stop) * series.step_h <= _LONGEST_LULL_H:
+                first = start
+        # The first day that stands out may have begun before the change.
+        since = series.part(first + series.steps_in(24), len(series))
+        if not has_enough_data(since):
+            return None
+        message = "The zone answers to heat differently than it did. Only the days since are used."
+        changed = finding("warning", "zone_changed", message, since=iso(since.start_s))
+        outcome = self._fit_and_judge(since, [changed, *plain.findings])
+        return outcome if outcome.accepted else None
+
+    def _fit_and_judge(self, series: ZoneSeries, findings: list[Finding]) -> Outcome:
+        if not has_enough_data(series):
+            return Outcome([too_little_data(series), *findings])
+        try:
+            selection = fit_candidates(series, self.method, keep_step=self.keep_step)
+        except FitError as error:
+            spread = {
+                "heat_spread_kw": float(np.ptp(series.hvac_kw[series.usable])),
+                "temperature_spread_k": float(np.ptp(series.zone_temp_c[series.usable])),
+            }
+            return Outcome([finding("refusal", error.code, str(error), **spread), *findings])
+        self.progress("judging", 0.8)
+        model = selection.candidates[0].fit.model
+        if broken := broken_guarantees(model):
+            return Outcome(broken + findings)
+        report = describe(selection, series)
+        verdict = excitation_findings(selection.reference, series)
+        # Without excitation the fit is arbitrary, and its other faults would only hide the cause.
+        if not refused(verdict):
+            verdict += model_findings(selection, report)
+        if self.active and not refused(verdict):
+            method_was_set = self.method != "auto"
+            verdict += against_active(selection, series, self.active, method_was_set=method_was_set)
+        return Outcome(verdict + findings, model, report, diagnose(selection, series))

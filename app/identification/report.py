@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from app.identification.candidates import Candidate, Selection
+from app.identification.candidates import Selection
 from app.thermal.baselines import last_value_errors
 from app.thermal.guarantees import check_guarantees
 from app.thermal.model import ResponseRange
@@ -52,8 +52,7 @@ class Validation(BaseModel):
     )
     band_half_width_k: dict[str, float] = Field(description="Half the width of the 90% band.")
     short_rmse_k: dict[str, float] = Field(
-        description="RMS error after 1 and 2 h, which decides between models: for each method "
-        "that was fitted, and for the `active` version if there was one."
+        description="RMS error after 1 and 2 h of each method that was fitted. It ranks them."
     )
 
 
@@ -95,22 +94,15 @@ class ModelReport(BaseModel):
     rc_network: dict[str, float] | None = Field(
         None, description="SPDIR only: the two-node network behind `theta`, if it is physical."
     )
+    no_rc_network_because: str | None = Field(None, description="SPDIR only: why it is not.")
 
 
-def describe(
-    candidate: Candidate,
-    selection: Selection,
-    series: ZoneSeries,
-    supported: ResponseRange,
-    active_short_rmse_k: float | None,
-) -> ModelReport:
-    """For a candidate whose guarantees hold."""
+def describe(selection: Selection, series: ZoneSeries) -> ModelReport:
+    """The favoured candidate, whose guarantees must hold."""
+    candidate = selection.candidates[0]
     plant, details = candidate.fit.model.state_space, candidate.fit.details
     check = check_guarantees(plant)
     last_value = last_value_errors(series, candidate.held_out.origins_s, max(_SCORED_HOURS))
-    short_rmse_k = {other.method: other.short_rmse_k for other in selection.candidates}
-    if active_short_rmse_k is not None:
-        short_rmse_k["active"] = active_short_rmse_k
     return ModelReport(
         method=candidate.method,
         method_reason=selection.reason,
@@ -130,13 +122,14 @@ def describe(
             band_half_width_k={
                 str(hours): float(candidate.fit.model.band.at(hours)) for hours in _SCORED_HOURS
             },
-            short_rmse_k=short_rmse_k,
+            short_rmse_k={each.method: each.short_rmse_k for each in selection.candidates},
         ),
-        summary=Summary(**_summary(plant, supported)),
+        summary=Summary(**_summary(plant, selection.supported)),
         state_space=StateSpaceMatrices(**plant.to_json()),
         theta=details.get("theta"),
         sparsity_lambda=details.get("lambda"),
         rc_network=details.get("rc_network"),
+        no_rc_network_because=details.get("no_rc_network_because"),
     )
 
 

@@ -1,0 +1,133 @@
+"""Hold each day against a model: did the logged heat act as the model says it does?
+
+A day is any four blocks of six hours in a row, so days overlap.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+
+from app.identification.balance import Balance
+from app.thermal.series import BoolArray, FloatArray
+
+BLOCKS_A_DAY = 4
+
+_CHANGE_H, _MEAN_H = 2, 1
+_LEAST_KNOWN = 0.5
+_LEAST_ERROR_K = 0.03
+_CONFIRMING_GAIN = 1.33
+_CONFIRMING_EFFECT_IN_ERRORS = 1.5
+_WRONG_GAIN = 1.6
+_WRONG_GAIN_IN_ERRORS = 2.5
+_WRONG_LEVEL_IN_SPREADS = 5.0
+_WRONG_LEVEL_SHARE = 0.45
+_WRONG_SHAPE_IN_ERRORS = 3.5
+_WRONG_SHAPE_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """An entry for each day, NaN where too little of it is known.
+
+    `effect_k` and `error_k` are the RMS two-hour changes that the model credits to heat, and that
+    it misses. `gain` is the share of that effect which the temperature showed. `missing_kw` is the
+    mean heat that would have had to be added to the log to explain the day.
+    """
+
+    bounds_s: FloatArray
+    effect_k: FloatArray
+    error_k: FloatArray
+    gain: FloatArray
+    logged_kw: FloatArray
+    missing_kw: FloatArray
+
+    @classmethod
+    def of(cls, balance: Balance) -> "Days":
+        series = balance.series
+        block = series.steps_in(24 / BLOCKS_A_DAY)
+        edges = np.arange((len(series) - 1) % block, len(series), block)
+
+        def daily(values: FloatArray) -> FloatArray:
+            return _means(values[edges[0] : edges[-1]], BLOCKS_A_DAY * block, block)
+
+        _, effect_k, error_k = balance.changes_k(_CHANGE_H, _MEAN_H)
+        effect_k2 = daily(effect_k**2) + 1e-12
+        bounds_s = series.times_s[np.column_stack([edges[:-BLOCKS_A_DAY], edges[BLOCKS_A_DAY:]])]
+        return cls(
+            bounds_s,
+            effect_k=np.sqrt(effect_k2),
+            error_k=np.sqrt(daily(error_k**2)),
+            gain=1 + daily(effect_k * error_k) / effect_k2,
+            logged_kw=daily(series.hvac_kw),
+            missing_kw=_means(_missing_heat_kw(balance, edges[0], block), BLOCKS_A_DAY, 1),
+        )
+
+    @cached_property
+    def confirming(self) -> BoolArray:
+        """Days on which heat clearly moved the temperature, and by as much as the model says."""
+        clear = self.effect_k > _CONFIRMING_EFFECT_IN_ERRORS * np.maximum(
+            self.error_k, _LEAST_ERROR_K
+        )
+        return np.asarray(clear & _within(self.gain, _CONFIRMING_GAIN))
+
+    @cached_property
+    def unusual_kw(self) -> FloatArray:
+        """The missing heat beyond that of the confirming days, where it is only an offset."""
+        return self.missing_kw - self._usual(self.missing_kw)
+
+    @cached_property
+    def contradicting(self) -> BoolArray:
+        """Days far outside the errors of the confirming ones, and by a large part of the heat.
+
+        People make errors too, so a day that confirms the response is never among these.
+        """
+        usual_error_k = max(self._usual(self.error_k), _LEAST_ERROR_K)
+        wrong_gain = ~_within(self.gain, _WRONG_GAIN) & (
+            np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * usual_error_k
+        )
+        wrong_level = np.abs(self.unusual_kw) > np.maximum(
+            _WRONG_LEVEL_IN_SPREADS * 1.4826 * self._usual(np.abs(self.unusual_kw)),
+            _WRONG_LEVEL_SHARE
+            * np.maximum(np.abs(self.logged_kw), self._usual(np.abs(self.logged_kw))),
+        )
+        wrong_shape = self.error_k > np.maximum(
+            _WRONG_SHAPE_IN_ERRORS * usual_error_k,
+            _WRONG_SHAPE_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
+        )
+        return np.asarray((wrong_gain | wrong_level | wrong_shape) & ~self.confirming)
+
+    def _usual(self, values: FloatArray) -> float:
+        known = values[self.confirming & np.isfinite(values)]
+        return float(np.median(known)) if len(known) >= BLOCKS_A_DAY else np.nan
+
+
+def _within(gain: FloatArray, factor: float) -> BoolArray:
+    return (gain > 1 / factor) & (gain < factor)
+
+
+def _means(values: FloatArray, width: int, stride: int) -> FloatArray:
+    windows = sliding_window_view(values, width)[::stride]
+    counts = np.isfinite(windows).sum(axis=1)
+    enough = np.where(counts >= _LEAST_KNOWN * width, counts, np.nan)
+    return np.asarray(np.nansum(windows, axis=1) / enough)
+
+
+def _missing_heat_kw(balance: Balance, first: int, block: int) -> FloatArray:
+    """The heat, constant over each block, that would leave nothing unexplained at their ends."""
+    at_edges_k = balance.unexplained_k[first::block]
+    edges = np.flatnonzero(np.isfinite(at_edges_k))
+    missing_kw = np.full(len(at_edges_k) - 1, np.nan)
+    if len(edges) < 2:
+        return missing_kw
+    plant = balance.model.state_space
+    pulses = np.diff(plant.step_response(block * balance.series.step_h * np.arange(len(edges))))
+    # A slow emitter gives its most after the first block, and its inverse would not be stable.
+    pulses = np.sort(pulses)[::-1]
+    start_k = at_edges_k[edges[0]]
+    heat_kw = lfilter([1.0], pulses, at_edges_k[edges[1:]] - start_k)
+    unbroken = np.diff(edges) == 1
+    missing_kw[edges[:-1][unbroken]] = heat_kw[unbroken]
+    return missing_kw

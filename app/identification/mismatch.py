@@ -1,0 +1,128 @@
+"""Find the days on which the logged heat is not the heat that the zone got.
+
+A fit of the whole window bends towards its faults, and then they no longer stand out. So several
+models compete to be the yardstick, and the one that the most days confirm wins.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.findings import Finding
+from app.identification.balance import Balance, half_hourly
+from app.identification.days import BLOCKS_A_DAY, Days
+from app.identification.excitation import Excitation
+from app.identification.remedies import left_out
+from app.identification.screening import Screened
+from app.thermal.model import FitError, ThermalModel
+from app.thermal.multilag import fit_multilag
+from app.thermal.series import BoolArray, ZoneSeries, true_runs
+
+_PARTS = 3
+_BEYOND_DOUBT_SHARE = 0.5
+_MOSTLY = 0.5
+_NO_HEAT_SHARE = 0.02
+_STILL_K = 0.1
+_UNDELIVERED_SHARE = 0.35
+_FLIPPED_GAIN = -0.5
+
+_WHAT = {
+    "heat_logged_as_zero": "No heat was logged, yet the zone behaved as if its plant ran.",
+    "zone_sensor_stuck": "The zone temperature stayed still, whatever the heat did.",
+    "heat_sign_flipped": "The zone cooled when the logged heat rose, and warmed when it fell.",
+    "heat_not_delivered": "Heat or cooling was logged, yet the zone behaved as if it got none.",
+    "heat_mismatch": "The zone did not answer to the logged heat as it does on the other days.",
+}
+
+
+def without_mismatches(screened: Screened, active: ThermalModel | None) -> Screened:
+    series, coarse = screened.series, half_hourly(screened.series)
+    days = _judged_by_best_yardstick(series, active)
+    if days is None or not days.contradicting.any():
+        return screened
+    # The winner may know only part of the window. All the days that it passed judge better.
+    if refitted := _credible_fit(series.without(_samples(series, days, days.contradicting))):
+        days = Days.of(Balance.of(refitted, coarse))
+
+    by_code: dict[str, BoolArray] = {}
+    for first, stop in true_runs(_samples(series, days, days.contradicting)):
+        episode = (days.bounds_s[:, 0] >= series.times_s[first] - series.step_s) & (
+            days.bounds_s[:, 1] <= series.times_s[stop - 1] + series.step_s
+        )
+        code = _cause(series.part(first, stop), days, episode & days.contradicting)
+        by_code.setdefault(code, np.zeros(len(days.gain), dtype=np.bool_))
+        by_code[code] |= episode & days.contradicting
+    findings = [_finding(code, series, days, chosen) for code, chosen in by_code.items()]
+    faulty = _samples(series, days, days.contradicting) & series.usable
+    return Screened(series.without(faulty), screened.findings + findings, screened.faulty | faulty)
+
+
+def _judged_by_best_yardstick(series: ZoneSeries, active: ThermalModel | None) -> Days | None:
+    best, coarse = None, half_hourly(series)
+    for model in filter(None, _yardsticks(series, active)):
+        days = Days.of(Balance.of(model, coarse))
+        if best is None or days.confirming.sum() > best.confirming.sum():
+            best = days
+        confirmed_days = days.confirming.sum() / BLOCKS_A_DAY
+        if (
+            not days.contradicting.any()
+            and confirmed_days > _BEYOND_DOUBT_SHARE * series.usable_days
+        ):
+            return days
+    return best
+
+
+def _yardsticks(series: ZoneSeries, active: ThermalModel | None) -> Iterator[ThermalModel | None]:
+    yield active
+    yield _credible_fit(series)
+    for samples in np.array_split(np.flatnonzero(series.usable), _PARTS):
+        yield _credible_fit(series.part(samples[0], samples[-1] + 1))
+
+
+def _credible_fit(series: ZoneSeries) -> ThermalModel | None:
+    series = series.coarsened(series.steps_in(0.25))
+    try:
+        fit = fit_multilag(series)
+    except FitError:
+        return None
+    return fit.model if Excitation.of(fit, series).enough else None
+
+
+def _samples(series: ZoneSeries, days: Days, chosen: BoolArray) -> BoolArray:
+    inside = np.zeros(len(series), dtype=np.bool_)
+    for first, last in series.nearest_samples(days.bounds_s[chosen]):
+        inside[first : last + 1] = True
+    return inside
+
+
+def _cause(episode: ZoneSeries, days: Days, chosen: BoolArray) -> str:
+    """An episode begins and ends with some good hours, so only its usual day counts."""
+    logged_kw = np.abs(days.logged_kw[chosen])
+    unusual_kw = np.nan_to_num(days.unusual_kw[chosen])
+    if np.mean(logged_kw <= _NO_HEAT_SHARE * np.abs(unusual_kw)) >= _MOSTLY:
+        return "heat_logged_as_zero"
+    if np.subtract(*np.nanquantile(episode.zone_temp_c, [0.75, 0.25])) <= _STILL_K:
+        return "zone_sensor_stuck"
+    got_kw = (days.logged_kw[chosen] + unusual_kw) * np.sign(days.logged_kw[chosen])
+    if (
+        np.mean((days.gain[chosen] < _FLIPPED_GAIN) & (got_kw < _FLIPPED_GAIN * logged_kw))
+        >= _MOSTLY
+    ):
+        return "heat_sign_flipped"
+    if np.mean(got_kw < _UNDELIVERED_SHARE * logged_kw) >= _MOSTLY:
+        return "heat_not_delivered"
+    return "heat_mismatch"
+
+
+def _finding(code: str, series: ZoneSeries, days: Days, chosen: BoolArray) -> Finding:
+    return left_out(
+        "warning",
+        code,
+        _WHAT[code],
+        series,
+        _samples(series, days, chosen),
+        logged_heat_kw=float(np.nan_to_num(days.logged_kw[chosen]).mean()),
+        missing_heat_kw=float(np.nan_to_num(days.unusual_kw[chosen]).mean()),
+        error_k=float(np.nan_to_num(days.error_k[chosen]).mean()),
+        usual_error_k=float(np.median(days.error_k[days.confirming])),
+    )

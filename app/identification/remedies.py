@@ -1,0 +1,91 @@
+"""Every finding of a run, with what to do about it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from app.findings import Finding, Severity
+from app.thermal.series import BoolArray, ZoneSeries, true_runs
+
+_MOST_PERIODS = 50
+_CHECK_HEAT_POINT = "Check that the heat point belongs to this zone"
+_EXPERIMENT = (
+    "Vary the setpoint for a week: POST /v1/zones/{zone}/experiments proposes a schedule within "
+    "your comfort limits."
+)
+
+REMEDIES: dict[str, str | None] = {
+    "too_little_data": "Send more readings, or fill the gaps from the BMS's own history.",
+    "gaps_left_out": None,
+    "solar_ignored": "Repair the irradiance signal. Until then, sunny days are forecast less well.",
+    "spikes_removed": "If they keep coming, check the sensor and its wiring.",
+    "coarse_sensor": "Log the zone temperature to 0.1 K if the BMS allows it.",
+    "zone_sensor_stuck": "Check the zone sensor and its link to the BMS.",
+    "weather_sensor_stuck": "Check the weather station and its link to the BMS.",
+    "temperature_never_changes": "Check the zone sensor, and that the point is not the setpoint.",
+    "heat_never_changes": "Check the heat meter and the plant. If the plant is off for the season, "
+    "there is nothing to learn until it runs again.",
+    "heat_logged_as_zero": "Check the heat meter, or the signals that heat is derived from.",
+    "heat_not_delivered": "Check the valve, pump, fan and heat source, and look for open windows.",
+    "heat_sign_flipped": "Log heating as positive and cooling as negative, then send the "
+    "readings again.",
+    "heat_out_of_step": "Check the clock and the time zone of the heat's log, then send the "
+    "readings again.",
+    "heat_mismatch": f"{_CHECK_HEAT_POINT}, and that its times and its unit are right.",
+    "too_little_excitation": _EXPERIMENT,
+    "response_uncertain": _EXPERIMENT,
+    "response_unsettled": "Wait for a few more days of readings. If something unusual happened in "
+    "the newest days, exclude them.",
+    "method_misses_response": "Use the method `auto`.",
+    "forecast_too_poor": "Look for what the signals miss in the newest days, such as open windows "
+    "or another source of heat, and exclude those periods.",
+    "outdoor_gain_not_learnt": "Check that the outdoor temperature is this site's. For a room "
+    "without an outside wall, this is to be expected.",
+    "guarantees_broken": "Try the other method, and report this as a fault.",
+    "solver_failed": "Try the other method. Look for readings in a wrong unit.",
+    "not_finite": "Look for readings in a wrong unit, and delete them.",
+    "newest_data_faulty": "Mend the fault that the other findings name. If the zone has really "
+    "changed, it is followed once there are seven days of its new behaviour.",
+    "compared_with_active": None,
+    "active_model_better": None,
+    "response_jump_unproven": f"{_CHECK_HEAT_POINT}. If the zone has really changed, later runs "
+    "will follow it; excluding the days before the change speeds that up.",
+    "response_changed": "If nothing was done to the zone or its plant, check the heat meter.",
+    "zone_changed": "If nothing was done to the zone or its plant, check the heat meter.",
+}
+
+
+def finding(severity: Severity, code: str, message: str, **evidence: Any) -> Finding:
+    """Figures in `evidence` are rounded to four digits."""
+    rounded = {
+        name: float(f"{value:.4g}") if isinstance(value, float) else value
+        for name, value in evidence.items()
+    }
+    return Finding(
+        code=code, severity=severity, message=message, remedy=REMEDIES[code], evidence=rounded
+    )
+
+
+def left_out(
+    severity: Severity, code: str, what: str, series: ZoneSeries, where: BoolArray, **evidence: Any
+) -> Finding:
+    """A finding for samples that are not used. It lists the longest periods, oldest first."""
+    runs = sorted(true_runs(where), key=lambda run: run[0] - run[1])[:_MOST_PERIODS]
+    periods = [
+        {
+            "start": iso(series.start_s + first * series.step_s),
+            "end": iso(series.start_s + stop * series.step_s),
+        }
+        for first, stop in sorted(runs)
+    ]
+    hours = float(where.sum() * series.step_h)
+    length = f"{hours / 24:.1f} days" if hours >= 48 else f"{hours:.3g} h"
+    message = f"{what} Left out: {length}."
+    return finding(severity, code, message, duration_h=hours, **evidence, periods=periods)
+
+
+def refused(findings: list[Finding]) -> bool:
+    return any(each.severity == "refusal" for each in findings)
+
+
+def iso(time_s: float) -> str:
+    return datetime.fromtimestamp(round(time_s), UTC).isoformat().replace("+00:00", "Z")
