@@ -30,7 +30,7 @@ Admin = Annotated[Caller, Depends(require("admin"))]
 def create_prediction(
     zone: ZoneName, body: PredictionRequest, caller: Controller, db: Db
 ) -> Response:
-    """For the heat and weather that you give, at any step, up to 7 days ahead. Nothing is stored."""
+    """For the heat and weather that you give, at any step, up to 7 days ahead."""
     return _as_json(predict(db, find_profile(db, caller, zone), body))
 
 
