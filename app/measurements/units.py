@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from app.thermal.series import FloatArray
 from app.zones.signals import Quantity
 
 _BTU_H_KW = 0.29307107e-3
+_LONGEST_SPELLING = 40
 _Values = TypeVar("_Values", float, FloatArray)
 
 
@@ -55,6 +57,7 @@ _UNITS = {
     "therm": _Unit("energy", 1e5 * _BTU_H_KW, "therms"),
     "ton-h": _Unit("energy", 12e3 * _BTU_H_KW, "tonh"),
 }
+UNIT_NAMES = tuple(_UNITS)
 # Air and water flows share their units, but are stored in different ones.
 _LITRES_A_SECOND: dict[Quantity, float] = {"airflow": 1000, "water_flow": 1}
 _BY_SPELLING = {
@@ -81,9 +84,11 @@ def units_of(quantity: Quantity) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: _UNITS[name].quantity != quantity))
 
 
+@lru_cache(maxsize=1024)
 def recognise(text: str) -> str | None:
     """The unit that a text such as `deg F` or `W/m²` spells, if any."""
-    if text.strip() in ("mW", "mWh"):  # Only their case tells these from megawatts.
+    # Only their case tells milliwatts from megawatts.
+    if len(text) > _LONGEST_SPELLING or text.strip() in ("mW", "mWh"):
         return None
     return _BY_SPELLING.get(_plain(text))
 

@@ -1,0 +1,72 @@
+"""The words by which headers and status cells are known, in the languages of common exports."""
+
+import re
+import unicodedata
+
+from app.measurements.units import recognise
+
+
+def folded(text: str) -> str:
+    """Without differences of letter case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _any_of(words: str) -> str:
+    return "(?:" + "|".join(word.replace("~", "[ _]?") for word in words.split()) + ")"
+
+
+def _whole_word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W_]){_any_of(words)}(?![^\W_])")
+
+
+_VALUE = _any_of(
+    "value val state reading (?:mess|objekt|ist)?wert valor valeur valore waarde värde verdi "
+    "værdi arvo wartość hodnota érték değer значение 值 値 数值 값"
+)
+TIME_HEADER = re.compile(
+    _any_of(
+        r"time date datum zeit fecha hora heure horodat \bdata\b tijd \btid aika czas čas tarih "
+        r"last_changed epoch unix \bts\b \butc\b врем дата 时间 日期 時間 日時 時刻 시간"
+    )
+)
+TIMEZONE_HEADER = re.compile(_any_of("time~zone tz utc~offset zeitzone"))
+VALUE_HEADER = re.compile(rf"_?(?:(?:object|present|point|trend) ?)?{_VALUE}(?: d.{{1,3}}obje\w+)?")
+NAME_HEADER = _whole_word(
+    r"\w*name point(?:~id)? source entity object tag alias sensor device path reference field "
+    r"measurement variable zone room nom nombre nome naam punto objeto objet \w*quelle datenpunkt"
+)
+NOTES_HEADER = _whole_word(r"notes? notas? comments? remarks? kommentar\w* bemerkung\w* notiz\w*")
+UNIT_HEADER = re.compile(
+    _any_of("(?:eng\\w*~)?units? uom unit~of~measure\\w* einheit unidad unité")
+)
+STATUS_HEADER = _whole_word("status quality reliability estado état statut stato qualität")
+
+# A column that says one of these is about trust, so that a word unknown to it voids the value.
+TRUSTED = _whole_word(
+    r"ok good normal reliable valid no~fault~detected gut zuverlässig fiable confiable confiável "
+    r"affidabile betrouwbaar"
+)
+HARMLESS = _whole_word(r"(?:unacked)?~alarm\w* overrid\w+ (?:high|low)~(?:alarm|warning|limit)")
+VOIDING = _whole_word(
+    r"down (?<!no.)fault stale disabled null bad unreliable invalid error offline uncertain fail\w* "
+    r"out~of~service no~data unzuverlässig \w*fehler störung fallo falla défaut "
+    r"(?:no|non|not|não|nicht)~(?:ok|good|reliable|valid|fiable|confiable|confiável|affidabile)"
+)
+
+_IN_BRACKETS = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)")
+_WORD_START = re.compile(r"(?<=[\s_,:])\S|[°%]")
+_LONGEST_UNIT = 24
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A name such as `Heat [kW]` or `Room °F`, folded and without its unit; and that unit."""
+    name = unicodedata.normalize("NFKC", name).strip()
+    for match in reversed(list(_IN_BRACKETS.finditer(name))):
+        if unit := recognise(match[1] or match[2]):
+            return folded(name[: match.start()] + name[match.end() :]), unit
+    for match in _WORD_START.finditer(name, max(1, len(name) - _LONGEST_UNIT)):
+        # A bare C, F, K or W is as likely to name a wing of the building, and TR a room.
+        ending = name[match.start() :]
+        if ending.lower() not in ("c", "f", "k", "w", "oc", "tr") and (unit := recognise(ending)):
+            return folded(name[: match.start()]), unit
+    return folded(name), None
