@@ -1,0 +1,94 @@
+"""Keeps each zone's live errors current, and brings a drifting zone's next run forward."""
+
+import random
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+
+import structlog
+from sqlalchemy import and_, or_, select
+
+from app.database.base import upsert, utc_now
+from app.database.connection import Database
+from app.errors import NotFound, Unavailable
+from app.monitoring.live_errors import live_errors
+from app.monitoring.tables import HealthCheck
+from app.settings import Settings
+from app.training.schedule import bring_forward
+from app.versions.tables import ActiveVersion
+from app.zones.profile import profile_by_id
+from app.zones.tables import Zone
+
+log = structlog.get_logger()
+
+_LOOK_EVERY_S = 3
+_PAUSE_S = 0.02  # Between zones, so that requests have the interpreter most of the time.
+_CHECK_EVERY = timedelta(minutes=30)
+
+
+@contextmanager
+def monitoring_in_background(settings: Settings, database: Database) -> Iterator[None]:
+    """Any number of processes can do this on one database."""
+    stopping = threading.Event()
+
+    def keep_checking() -> None:
+        while settings.scheduler_enabled and not stopping.wait(_LOOK_EVERY_S):
+            with suppress(Unavailable):  # Logged where it was raised.
+                check_zones(database, stopping)
+
+    thread = threading.Thread(target=keep_checking, name="monitoring", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+
+
+def check_zones(database: Database, stopping: threading.Event) -> None:
+    """Check those with a new model, a changed history, or half an hour of new readings."""
+    waited = or_(
+        Zone.newest_temperature_at >= HealthCheck.outdated_from,
+        Zone.history_changed_at > HealthCheck.checked_at,
+        HealthCheck.checked_at <= utc_now() - _CHECK_EVERY,
+    )
+    outdated = or_(
+        HealthCheck.version.is_distinct_from(ActiveVersion.number),
+        and_(Zone.revision != HealthCheck.zone_revision, waited),
+    )
+    zones = select(Zone.id, Zone.revision, ActiveVersion.number).join(ActiveVersion)
+    zones = zones.outerjoin(HealthCheck, HealthCheck.zone_id == Zone.id).where(outdated)
+    with database.read() as session:
+        due = session.execute(zones).all()
+    # In an order of its own, so that processes seldom do the same work.
+    for zone_id, revision, version in random.sample(due, len(due)):
+        try:
+            _check(database, zone_id, revision, version)
+        except NotFound:
+            pass  # It was deleted meanwhile.
+        except Unavailable:
+            raise
+        except Exception:
+            log.exception("health_check_failed", zone_id=zone_id)
+        if stopping.wait(_PAUSE_S):
+            return
+
+
+def _check(database: Database, zone_id: int, revision: int, version: int) -> None:
+    now, zone = utc_now(), profile_by_id(database, zone_id)
+    live = live_errors(database, zone)
+    check = {
+        "version": live.version if live else version,
+        "zone_revision": revision,
+        "checked_at": now,
+        "outdated_from": (live.until if live else now) + _CHECK_EVERY,
+        "live_errors": live and live.model_dump(mode="json"),
+    }
+    with database.write() as session:
+        insert = upsert(session, HealthCheck).values(zone_id=zone_id, **check)
+        session.execute(insert.on_conflict_do_update(index_elements=["zone_id"], set_=check))
+    if live and live.drifting:
+        with database.write() as session:
+            brought_forward = bring_forward(session, zone_id)
+        log.warning("zone_drifting", zone=zone.name, run_brought_forward=brought_forward)

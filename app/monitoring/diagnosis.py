@@ -1,0 +1,64 @@
+"""From what is known of a zone to its state, and the reason for it."""
+
+from datetime import timedelta
+
+from app.monitoring.live_errors import shows_drift
+from app.monitoring.schemas import Health, LastTraining, LiveErrors
+
+_RECENT = timedelta(hours=3)
+# A temperature that is logged on change can rest for long.
+_RECENT_ON_CHANGE = timedelta(hours=24)
+
+
+def diagnose(
+    *,
+    silence: timedelta | None,
+    logged_on_change: bool,
+    version: int | None,
+    last_training: LastTraining | None,
+    live: LiveErrors | None,
+) -> tuple[Health, str]:
+    """`silence` is the age of the newest zone temperature, if there is one."""
+    if silence is None and version is None:
+        return "learning", "No zone temperature has arrived yet. Send readings, or upload a file."
+    if silence is None:
+        return "no_recent_data", "No zone temperature is stored. Send readings, or upload a file."
+    if silence > (_RECENT_ON_CHANGE if logged_on_change else _RECENT):
+        return "no_recent_data", (
+            f"The newest zone temperature is {duration(silence)} old. "
+            "Predictions for now need live readings."
+        )
+    if version is None:
+        why = last_training and last_training.reason
+        return "learning", f"There is no model yet. {why or 'No run has ended so far.'}"
+    if live and live.missing_signals:
+        names = " and ".join(live.missing_signals)
+        return "no_recent_data", f"Temperatures arrive, but {names} stopped. Check what sends it."
+    if live and live.drifting:
+        return "drifting", _drift_reason(live)
+    if live and live.horizons:
+        return "healthy", f"Version {version} shows no drift on readings that it was not fitted on."
+    return (
+        "healthy",
+        f"Version {version} passed its checks. Too few newer readings to score it yet.",
+    )
+
+
+def duration(span: timedelta) -> str:
+    """A rough length of time, in the largest unit that keeps it above one."""
+    minutes = span.total_seconds() / 60
+    if minutes < 90:
+        return f"{max(0, round(minutes))} min"
+    if minutes < 48 * 60:
+        return f"{round(minutes / 60)} h"
+    days = minutes / 1440
+    return f"{round(days)} days" if days < 730 else f"{days / 365.25:.0f} years"
+
+
+def _drift_reason(live: LiveErrors) -> str:
+    errors = next(filter(shows_drift, live.horizons))
+    return (
+        f"Over the newest day, {errors.share_outside_band:.0%} of version {live.version}'s "
+        f"{errors.hours_ahead:g} h forecasts missed their band, where 10% should. "
+        "Either the zone has changed, or a sensor or meter is at fault."
+    )
