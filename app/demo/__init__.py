@@ -1,0 +1,1 @@
+"""Simulated zones fed to a real service, to show what it does."""
