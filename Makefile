@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pytest format openapi constraints
+.PHONY: demo test lint pytest format installs openapi release-data constraints
 
 demo: .venv/installed
 	$(BIN)/zonelearn demo $(ARGS)
@@ -24,9 +24,17 @@ format: .venv/installed-test
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
 
+# Tries the wheel, a git URL and the Dockerfile's commands, each in a fresh environment.
+installs:
+	.ci/installs
+
 # Rewrites docs/openapi.json, unless the API would break clients of the committed document.
 openapi: .venv/installed-test
 	$(BIN)/python -m tests.support.openapi $(ARGS)
+
+# Run once for each version, before it is released. Later versions are tested against the result.
+release-data: .venv/installed-test
+	$(BIN)/python -m tests.support.release
 
 # Pins the newest versions that pyproject.toml allows on the oldest Python that it supports.
 constraints: $(BIN)/uv

@@ -58,6 +58,22 @@ def postgresql_template():
         yield url
 
 
+@pytest.fixture(scope="session")
+def populated_template(sqlite_template, tmp_path_factory) -> Path:
+    """A SQLite file as `tests.support.installation.populate` leaves it. Copy it before use."""
+    from tests.support.installation import populate, service
+
+    path = shutil.copy(sqlite_template, tmp_path_factory.mktemp("populated"))
+    with service(f"sqlite:///{path}") as client:
+        populate(client)
+    return Path(path)
+
+
+@pytest.fixture
+def populated_url(populated_template, tmp_path) -> str:
+    return f"sqlite:///{shutil.copy(populated_template, tmp_path / 'populated.db')}"
+
+
 @pytest.fixture
 def engine_name() -> str:
     return os.environ.get("TEST_ENGINE", "sqlite")

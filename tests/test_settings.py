@@ -2,6 +2,7 @@ import pytest
 
 from app.errors import InvalidInput
 from app.settings import Settings, load_settings
+from tests.support.processes import ROOT
 
 
 def test_each_wrong_variable_is_named_without_its_value(monkeypatch):
@@ -24,3 +25,8 @@ def test_variables_are_read_as_deployments_write_them(monkeypatch):
 def test_printed_settings_hold_no_secret():
     secret = "redis://:hunter2@127.0.0.1"
     assert "hunter2" not in repr(Settings(database_url=secret, broker_url=secret, admin_key=secret))
+
+
+def test_the_manual_describes_every_setting():
+    manual = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+    assert [name for name in Settings.model_fields if f"| `{name.upper()}` |" not in manual] == []

@@ -3,6 +3,7 @@
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import chain
 from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO, cast
 
@@ -15,7 +16,10 @@ from app.errors import InvalidInput, TooLarge
 MAX_JSON_BYTES = 32 * 2**20
 # Parsed, a value takes some thirty times the three bytes that it needs in a body.
 MAX_JSON_VALUES = 2_000_000
+# Each unknown field becomes a validation error, which takes a kilobyte.
+MAX_FIELDS = 200
 _SPOOL_IN_MEMORY_BYTES = 8 * 2**20
+_CONTAINERS = {dict, list}
 _ESCAPED_NUL = re.compile(rb"(?<!\\)(?:\\\\)*+\\u0000")
 
 
@@ -43,7 +47,7 @@ def parse_json(body: bytes) -> Any:
     if b"\\u0000" in body and _ESCAPED_NUL.search(body):
         raise InvalidInput("invalid_text", "The body holds a NUL character (\\u0000). Remove it.")
     try:
-        return pydantic_core.from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+        document = pydantic_core.from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
     except ValueError as error:
         if "recursion limit" in str(error):
             raise InvalidInput(
@@ -53,6 +57,22 @@ def parse_json(body: bytes) -> Any:
         raise InvalidInput(
             "invalid_json", f"The body is not JSON: {error}. Send one JSON document, in UTF-8."
         ) from None
+    _check_fields(document)
+    return document
+
+
+def _check_fields(document: Any) -> None:
+    level = [document]
+    while level:
+        objects = [each for each in level if type(each) is dict]
+        if max(map(len, objects), default=0) > MAX_FIELDS:
+            raise TooLarge(
+                "too_many_fields",
+                f"An object in the body has over {MAX_FIELDS} fields. See /docs for its shape.",
+            )
+        arrays = (each for each in level if type(each) is list)
+        members = chain.from_iterable(chain(map(dict.values, objects), arrays))
+        level = [each for each in members if type(each) in _CONTAINERS]
 
 
 async def _chunks(request: Request, limit_bytes: int) -> AsyncIterator[bytes]:

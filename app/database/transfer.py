@@ -51,9 +51,14 @@ def _copy_rows(source: Session, target: Session, table: Table) -> int:
     name, columns = _quoted(table.name), ", ".join(_quoted(each.name) for each in table.columns)
     rows = source.connection().exec_driver_sql(f"SELECT {columns} FROM {name}")
     cursor: Any = target.connection().connection.cursor()
-    with cursor.copy(f"COPY {name} ({columns}) FROM STDIN") as copy:
-        for row in rows:
-            copy.write_row(row)
+    try:
+        with cursor.copy(f"COPY {name} ({columns}) FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+    except (cursor.connection.DataError, cursor.connection.IntegrityError) as error:
+        raise Conflict(
+            "row_refused", f"Nothing was copied. PostgreSQL refused a row of {name}: {error}"
+        ) from error
     return int(cursor.rowcount)
 
 

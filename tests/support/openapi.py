@@ -35,6 +35,27 @@ def operations(document: dict) -> dict[str, dict]:
     }
 
 
+def example_of(operation: dict) -> dict:
+    """The documented example of a request, as keyword arguments of a client's `request`."""
+    query = [each for each in operation.get("parameters", []) if each["in"] == "query"]
+    required = {each["name"]: _example(each["schema"]) for each in query if each["required"]}
+    request = {"params": required}
+    for kind, content in list(operation.get("requestBody", {}).get("content", {}).items())[:1]:
+        example = content.get("example") or _example(content["schema"])
+        request["json" if kind == "application/json" else "content"] = example
+    return request
+
+
+def _example(schema: dict):
+    form = _forms(schema)[0]
+    if examples := schema.get("examples") or form.get("examples"):
+        return examples[0]
+    if "items" in form:
+        return [_example(form["items"])]
+    members = {name: _example(each) for name, each in form.get("properties", {}).items()}
+    return {name: value for name, value in members.items() if value is not None} or None
+
+
 def breaking_changes(old_document: dict, new_document: dict) -> Iterator[str]:
     """A request that was valid must stay so, and an answer must keep what it had."""
     current = operations(new_document)

@@ -1,0 +1,55 @@
+"""An installation with something of everything, for tests that go over all routes or tables."""
+
+from datetime import UTC, datetime, timedelta
+
+from fastapi.testclient import TestClient
+from sqlalchemy import select
+
+from app.database.connection import Database
+from app.database.migrate import all_tables
+from app.server import create_app
+from app.settings import Settings
+from tests.support.processes import ADMIN_KEY, bearer
+from tests.support.sample_file import sample_csv
+
+SITE, ZONE = "north-campus", "Büro 2.14"
+AT_SITE, AT_ZONE = f"/v1/sites/{SITE}", f"/v1/zones/{ZONE}"
+
+
+def service(database_url: str) -> TestClient:
+    settings = Settings(database_url=database_url, admin_key=ADMIN_KEY, scheduler_enabled=False)
+    return TestClient(create_app(settings), headers=bearer(ADMIN_KEY))
+
+
+def populate(client) -> None:
+    """The site's one zone has readings up to now, and versions 1 and 2, of which 2 is active."""
+    now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    hours = [(now + timedelta(hours=hour)).isoformat() for hour in range(-1, 48)]
+    forecast = [{"time": time, "outdoor_temp_c": 4, "solar_w_m2": 0} for time in hours]
+    zone = {"site": SITE, "retrain_every_minutes": None}
+    period = {"start": "2020-01-01T00:00:00Z", "end": "2020-01-02T00:00:00Z", "note": "Painters"}
+    for answer in (
+        client.put(AT_SITE, json={"timezone": "Europe/Berlin"}),
+        client.post(f"{AT_SITE}/measurements", json={"measurements": forecast[:1]}),
+        client.post(f"{AT_SITE}/forecast", json={"issued_at": hours[0], "forecast": forecast}),
+        client.put(AT_ZONE, json=zone),
+        client.put(f"{AT_ZONE}/plan-settings", json={"hvac_min_kw": 0, "hvac_max_kw": 5}),
+        client.post(f"{AT_ZONE}/exclusions", json=period),
+        client.post(f"{AT_ZONE}/imports", content=sample_csv(end=now)),
+        client.post(f"{AT_ZONE}/trainings?wait=true", json={"method": "spdir"}),
+        client.post(f"{AT_ZONE}/trainings?wait=true", json={"method": "multilag"}),
+        client.post("/write", content="air,zone=unheard-of zone_temp_c=21"),
+        client.post("/v1/keys", json={"name": "BMS", "scopes": ["ingest"], "site": SITE}),
+    ):
+        assert answer.is_success, answer.text
+    assert client.get(f"{AT_ZONE}/models/active").json().get("version") == 2
+
+
+def contents(database: Database) -> dict[str, list[str]]:
+    """Every row of every table, but for those that change by themselves."""
+    with database.read() as session:
+        return {
+            name: sorted(map(repr, map(tuple, session.execute(select(table)))))
+            for name, table in all_tables().tables.items()
+            if name not in ("counter_totals", "health_checks")
+        }
