@@ -36,7 +36,7 @@ _LEAST_DAYS = 2
 _REWEIGHTINGS = 4
 _COARSE_HATS = 12
 _FINE_HATS = 24
-_SCHEDULE_RIDGE = 2e-4
+_SCHEDULE_RIDGE = 5e-5
 _FORECAST_SCHEDULE_RIDGE = 1e-2
 _LEAST_HEAT_EFFECT_K = 1e-3
 # Rises in cost, in units of the noise's variance.

@@ -20,9 +20,13 @@ _WARM_UP_STEPS = 3
 _HUBER_SIGMAS = 2.0
 _MAD_TO_SIGMA = 1.4826
 _EPISODE_H = 2.0
-_EPISODE_DISCOUNT = 0.4
+_EPISODE_DISCOUNT = 0.5
+_MOVE_MEMORY_H = 2.0
+_MOVE_EMPHASIS = 3.0
 _LEAST_THRESHOLD_DIGITS = 1.3
 _LEAST_NOISE_K = 1e-4
+
+_Filter = tuple[FloatArray, FloatArray]
 
 
 def hours_ahead_products(series: ZoneSeries, stretches: list[Stretch]) -> Products:
@@ -44,45 +48,59 @@ def one_step_products(
     series: ZoneSeries, stretches: list[Stretch], residuals_k: list[FloatArray]
 ) -> tuple[Products, float]:
     """Weighted errors of the best one-step predictor of `residuals_k`, and their variance."""
-    numerator, denominator = _whitening_filter(residuals_k, series.step_h)
+    past = np.hstack([_predictors(residual, series.step_h) for residual in residuals_k])
+    present_k = np.concatenate([residual[_WARM_UP_STEPS:] for residual in residuals_k])
 
-    def surprises(rows: FloatArray) -> FloatArray:
-        # Before its first sample, each row is taken to have rested at that sample's value.
-        first = rows[..., :1]
-        filtered = lfilter(numerator, denominator, rows - first)[..., _WARM_UP_STEPS:]
-        return np.asarray(filtered + first * (numerator.sum() / denominator.sum()))
+    def best_mix(emphasis: FloatArray) -> FloatArray:
+        return np.linalg.lstsq((past * emphasis).T, present_k * emphasis, rcond=1e-8)[0]
 
-    by_stretch = [surprises(residual) for residual in residuals_k]
-    errors_k = np.concatenate(by_stretch)
-    hours = np.concatenate([series.hour_of_week[s.samples][_WARM_UP_STEPS:] for s in stretches])
-    weights = _weights(series, errors_k, hours)
-    ends = np.cumsum([len(errors) for errors in by_stretch])[:-1]
+    weights = _weights(series, stretches, present_k - best_mix(np.ones(1)) @ past)
+    # The predictor leans towards the samples that count. Left unweighted, it passes sensor noise
+    # that a thermostat answers, and the response comes out high; fully weighted, it comes out low.
+    mix = best_mix(weights**0.25)
+    numerator, denominator = _whitening_filter(mix, series.step_h)
+
+    ends = np.cumsum([len(residual) - _WARM_UP_STEPS for residual in residuals_k])[:-1]
     grams = []
     for stretch, roots in zip(stretches, np.split(np.sqrt(weights), ends), strict=True):
-        weighted = surprises(stretch.rows)
+        weighted = _from_rest(numerator, denominator, stretch.rows)[:, _WARM_UP_STEPS:]
         weighted *= roots
         grams.append(weighted @ weighted.T)
-    return Products.of(grams), float(np.mean(weights * errors_k**2)) + _LEAST_NOISE_K**2
+    variance_k2 = float(np.mean(weights * (present_k - mix @ past) ** 2)) + _LEAST_NOISE_K**2
+    return Products.of(grams), variance_k2
 
 
-def _whitening_filter(
-    residuals_k: list[FloatArray], step_h: float
-) -> tuple[FloatArray, FloatArray]:
-    """The filter that leaves what the last two values and some running means do not predict."""
-    poles = [np.exp(-step_h / memory) for memory in _RESIDUAL_MEMORIES_H if memory >= step_h]
-    predictors = [(np.array([0, 1.0]), np.ones(1)), (np.array([0, 0, 1.0]), np.ones(1))]
-    predictors += [(np.array([0, 1 - pole]), np.array([1, -pole])) for pole in poles]
-    past = np.hstack(
-        [
-            np.stack([lfilter(b, a, r - r[0]) + r[0] for b, a in predictors])[:, _WARM_UP_STEPS:]
-            for r in residuals_k
-        ]
-    )
-    present = np.concatenate([residual[_WARM_UP_STEPS:] for residual in residuals_k])
-    mix = np.linalg.lstsq(past.T, present, rcond=1e-8)[0]
+def _from_rest(numerator: FloatArray, denominator: FloatArray, rows: FloatArray) -> FloatArray:
+    """Filter rows that are taken to have rested at their first value."""
+    first = rows[..., :1]
+    filtered: FloatArray = lfilter(numerator, denominator, rows - first)
+    filtered += first * (numerator.sum() / denominator.sum())
+    return filtered
 
+
+def _running_mean(memory_h: float, step_h: float) -> _Filter:
+    pole = np.exp(-step_h / memory_h)
+    return np.array([0, 1 - pole]), np.array([1, -pole])
+
+
+def _memories(step_h: float) -> list[_Filter]:
+    """The last two values, and some running means."""
+    return [
+        (np.array([0, 1.0]), np.ones(1)),
+        (np.array([0, 0, 1.0]), np.ones(1)),
+        *(_running_mean(hours, step_h) for hours in _RESIDUAL_MEMORIES_H if hours >= step_h),
+    ]
+
+
+def _predictors(residual_k: FloatArray, step_h: float) -> FloatArray:
+    rows = [_from_rest(*memory, residual_k) for memory in _memories(step_h)]
+    return np.stack(rows)[:, _WARM_UP_STEPS:]
+
+
+def _whitening_filter(mix: FloatArray, step_h: float) -> _Filter:
+    """The filter that leaves what a mix of the memories does not predict."""
     numerator, denominator = np.ones(1), np.ones(1)
-    for weight, (b, a) in zip(mix, predictors, strict=True):
+    for weight, (b, a) in zip(mix, _memories(step_h), strict=True):
         numerator = np.polynomial.polynomial.polysub(
             np.convolve(numerator, a), weight * np.convolve(b, denominator)
         ).astype(float)
@@ -90,8 +108,11 @@ def _whitening_filter(
     return numerator, denominator
 
 
-def _weights(series: ZoneSeries, errors_k: FloatArray, hour_of_week: FloatArray) -> FloatArray:
+def _weights(series: ZoneSeries, stretches: list[Stretch], errors_k: FloatArray) -> FloatArray:
     """Less weight where unmeasured heat is changing, since a thermostat answers it there."""
+    hour_of_week = np.concatenate(
+        [series.hour_of_week[stretch.samples][_WARM_UP_STEPS:] for stretch in stretches]
+    )
     size_k = np.abs(errors_k) + _LEAST_NOISE_K
     hats = daily_hats(hour_of_week, 8)
     usual_k = (hats @ size_k / np.maximum(hats.sum(axis=1), 1e-9)) @ hats
@@ -108,7 +129,20 @@ def _weights(series: ZoneSeries, errors_k: FloatArray, hour_of_week: FloatArray)
     drift = uniform_filter1d(uniform_filter1d(errors_k, episode_steps) ** 2, episode_steps)
     drift = np.maximum(drift, 0) + _LEAST_NOISE_K**2 / episode_steps
     weights = huber / by_time_of_day**2 / (1 + _EPISODE_DISCOUNT * drift / np.median(drift))
+    weights *= _emphasis_on_moves(series, stretches)
     return np.asarray(weights / weights.mean())
+
+
+def _emphasis_on_moves(series: ZoneSeries, stretches: list[Stretch]) -> FloatArray:
+    """More weight while the zone is on its way to another temperature than while it is held."""
+    recent_mean = _running_mean(_MOVE_MEMORY_H, series.step_h)
+    temps_c = [series.zone_temp_c[stretch.samples] for stretch in stretches]
+    # As of the step before, so that no error sets its own weight.
+    moves_k = np.concatenate(
+        [(temp_c - _from_rest(*recent_mean, temp_c))[_WARM_UP_STEPS - 1 : -1] for temp_c in temps_c]
+    )
+    large_k = 2 * np.abs(moves_k).mean() + _LEAST_NOISE_K
+    return np.asarray(1 + _MOVE_EMPHASIS * moves_k**2 / (moves_k**2 + large_k**2))
 
 
 def _resolution_k(series: ZoneSeries) -> float:

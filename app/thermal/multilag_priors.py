@@ -8,9 +8,8 @@ import numpy as np
 from app.thermal.multilag_terms import LagBank
 from app.thermal.series import FloatArray
 
-_SUN_RIDGE = 0.01
-_HEAT_RIDGE = 0.3
-_HEAT_SMOOTHING = 2.0
+_SUN_RIDGE = 0.005
+_HEAT_SMOOTHING = 1.5
 _SLOW_FROM_H = 5
 _USUAL_OUTDOOR_GAIN = 0.7
 
@@ -35,9 +34,8 @@ def with_even_slow_lags(
     count = len(bank.lags_h)
     scale = bank.step_responses(np.array([24.0]))[0] @ coefficients[:count]
     changes = np.diff(np.eye(count), axis=0)[bank.lags_h[:-1] >= _SLOW_FROM_H]
-    penalty = _HEAT_RIDGE * np.eye(count) + _HEAT_SMOOTHING * changes.T @ changes
     smoothed = gram.copy()
-    smoothed[:count, :count] += variance_k2 / scale**2 * penalty
+    smoothed[:count, :count] += _HEAT_SMOOTHING * variance_k2 / scale**2 * changes.T @ changes
     return smoothed
 
 
