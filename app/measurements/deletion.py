@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import delete, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from app.access import audit
@@ -89,6 +89,9 @@ def _cut(session: Session, place: Zone | Site, signal: str, start_us: int, stop_
     session.execute(delete(table).where(*touched))
     if len(kept):
         session.execute(insert(table), blocks.pack(place.id, signal, kept, low_us, high_us))
+    else:
+        following = update(table).where(*of_signal, table.start_us == high_us)
+        session.execute(following.values(start_us=low_us))
     if isinstance(place, Zone) and signal == "zone_temp_c":
         newest_us = session.scalar(select(func.max(table.last_us)).where(*of_signal))
         place.newest_temperature_at = from_us(newest_us) if newest_us else None

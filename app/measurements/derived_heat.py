@@ -29,7 +29,11 @@ def heat_kw(source: HeatSource, traces: Mapping[str, Trace]) -> Staircase:
         name: meter_power_kw(traces[name]) if name == "energy_kwh" else traces[name].held()
         for name in source.signals
     }
-    times_us = merged_times([stair.times_us for stair in stairs.values()])
+    # Signals that are logged together stay paired, however often the zone's temperature is read.
+    clocked = not any(traces[name].on_change for name in stairs if name != "zone_temp_c")
+    times_us = merged_times(
+        [stair.times_us for name, stair in stairs.items() if name != "zone_temp_c" or not clocked]
+    )
     values = {
         name: traces[name].sampled(times_us)
         if SIGNALS[name].quantity == "temperature"

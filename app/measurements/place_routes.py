@@ -5,14 +5,18 @@ from typing import Annotated, Any
 from urllib.parse import quote
 
 import orjson
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
 
 from app.access.authentication import require
 from app.access.caller import Caller
+from app.api.bodies import spooled_body
 from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.measurements import deletion, ingest, retrieval
+from app.measurements.files import MAX_FILE_BYTES
+from app.measurements.imports import ImportQuery, ImportResult, import_file
 from app.measurements.points import Points, save_points, saved_points
 from app.measurements.schemas import (
     Deleted,
@@ -28,6 +32,18 @@ from app.zones.routes import Admin, Reader
 
 Sender = Annotated[Caller, Depends(require("ingest"))]
 _CSV: dict[int | str, Any] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+_FILE = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "text/csv": {
+                "schema": {"type": "string"},
+                "example": "time,outdoor_temp_c\n2026-01-15T08:00:00Z,-1.5\n",
+            },
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
+}
 
 
 def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]) -> APIRouter:
@@ -95,6 +111,19 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
             media_type="text/csv",
             headers={"Content-Disposition": saved_as},
         )
+
+    @router.post("/imports", openapi_extra=_FILE, **named("import_{}_file", "Import a {}'s file"))
+    async def import_(
+        address: Annotated[Address, in_path],
+        query: Annotated[ImportQuery, Query()],
+        request: Request,
+        caller: Sender,
+        db: Db,
+    ) -> ImportResult:
+        """The body is the file: a BMS export, a table, a workbook or line protocol, gzipped or not.
+        All of it is stored, or nothing. Points and units are remembered for the next file."""
+        async with spooled_body(request, MAX_FILE_BYTES) as file:
+            return await run_in_threadpool(import_file, db, caller, address, file, query)
 
     @router.get("/signals", **named("list_{}_signals", "List a {}'s signals"))
     def signals(address: Annotated[Address, in_path], caller: Reader, db: Db) -> LoggedSignals:

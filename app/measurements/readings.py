@@ -121,5 +121,5 @@ def merged_times(ascending: list[IntArray]) -> IntArray:
     if all(np.array_equal(ascending[0], times) for times in ascending[1:]):
         return ascending[0]
     # A stable sort merges runs that are already in order, much faster than `np.unique`.
-    times_us: IntArray = np.sort(np.concatenate(ascending), kind="stable")
-    return times_us[np.append(True, times_us[1:] != times_us[:-1])]
+    times_us = np.sort(np.concatenate(ascending), kind="stable")
+    return np.asarray(times_us[np.append(True, times_us[1:] != times_us[:-1])], np.int64)

@@ -14,7 +14,7 @@ from app.errors import InvalidInput
 from app.measurements.readings import MINUTE_US, Readings, Samples, from_us, to_us
 from app.measurements.series import load_readings
 from app.measurements.tables import Forecast
-from app.measurements.traces import LONGEST_USUAL_INTERVAL_US, Trace
+from app.measurements.traces import ALWAYS_BRIDGED_US, LONGEST_USUAL_INTERVAL_US, Trace
 from app.thermal.series import FloatArray, IntArray
 from app.zones.profile import ZoneProfile
 from app.zones.signals import SIGNALS
@@ -103,13 +103,16 @@ def _with_lead_in(
     start_us: int,
 ) -> Samples:
     """Forecasts often begin at the next full hour. The forecast before, or a sensor, leads in."""
+    first_us = int(samples.times_us[0])
+    reach_us = ALWAYS_BRIDGED_US + int(np.diff(samples.times_us[:2]).sum())
     for readings in (*earlier, *load_readings(database, zone, start_us, start_us)):
-        lead_in = readings.between(None, int(samples.times_us[0])).get(name)
-        if lead_in and lead_in.times_us[0] <= start_us:
-            joined = lead_in.updated(samples)
-            first_step_us = np.array([start_us, start_us + 1])
-            if not np.isnan(_step_means(name, joined, first_step_us)).any():
-                return joined
+        lead_in = readings.between(None, first_us).get(name)
+        if (
+            lead_in
+            and lead_in.times_us[0] <= start_us
+            and first_us - lead_in.times_us[-1] <= reach_us
+        ):
+            return lead_in.updated(samples)
     return samples
 
 

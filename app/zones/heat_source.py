@@ -32,7 +32,7 @@ SIGNALS_OF_KIND: dict[HeatKind, tuple[str, ...]] = {
     "heating_cooling": ("heating_kw", "cooling_kw"),
 }
 # For each kind, the settings that it needs and those that it may have.
-_SETTINGS: dict[HeatKind, tuple[set[str], set[str]]] = {
+SETTINGS_OF_KIND: dict[HeatKind, tuple[set[str], set[str]]] = {
     "metered": (set(), set()),
     "air": (set(), {"constant_airflow_m3_s", "air_density_kg_m3"}),
     "water": (set(), {"constant_water_flow_l_s", "fluid_kj_per_l_k"}),
@@ -95,7 +95,7 @@ class HeatSource(BaseModel):
 
     @model_validator(mode="after")
     def _settings_suit_the_kind(self) -> Self:
-        needed, optional = _SETTINGS[self.kind]
+        needed, optional = SETTINGS_OF_KIND[self.kind]
         given = {name for name, value in self if value is not None} - {"kind"}
         if missing := sorted(needed - given):
             raise ValueError(f"Heat of kind '{self.kind}' needs {' and '.join(missing)}.")
