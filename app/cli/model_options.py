@@ -9,6 +9,9 @@ from pydantic import BaseModel, ValidationError
 Command = Callable[..., None]
 _Model = TypeVar("_Model", bound=BaseModel)
 
+COMMAND_SETTINGS = {"token_normalize_func": lambda name: name.replace("_", "-")}
+"""Lets an option be spelt as in a query, with underscores."""
+
 
 def flag(field: str) -> str:
     return f"--{field.replace('_', '-')}"

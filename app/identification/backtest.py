@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
-from app.identification.pipeline import Outcome, identify
 from pydantic import BaseModel, Field
 
 from app.findings import Finding
 from app.identification.folds import HORIZON_H, Fold, pooled_rmse_k
+from app.identification.pipeline import Outcome, identify
 from app.thermal.baselines import Arx, last_value_errors
 from app.thermal.multilag import RESPONSE_HOURS
 from app.thermal.validation import ForecastErrors
@@ -52,7 +53,7 @@ def run_folds(
     for fold in folds:
         outcome = identify(fold.training, method=method, keep_step=keep_step)
         served = outcome.model if outcome.accepted else None
-        results.append(FoldResult(fold, outcome, served and fold.errors_of(served)))
+        results.append(FoldResult(fold, outcome, fold.errors_of(served) if served else None))
     return results
 
 
@@ -69,10 +70,9 @@ def score(results: list[FoldResult]) -> Backtest:
     return Backtest(
         folds=[_verdict(result) for result in results],
         rmse_k={
-            name: _by_hours(lambda hours, errors=errors: pooled_rmse_k(errors, hours))
-            for name, errors in forecasters.items()
+            name: _by_hours(partial(pooled_rmse_k, errors)) for name, errors in forecasters.items()
         },
-        band_coverage=_by_hours(lambda hours: band_coverage(results, hours)),
+        band_coverage=_by_hours(partial(band_coverage, results)),
     )
 
 
@@ -88,7 +88,7 @@ def band_coverage(results: list[FoldResult], hours: float) -> float:
     return float(np.mean(inside)) if inside else float("nan")
 
 
-def _by_hours(figure: Callable[..., float]) -> dict[str, float | None]:
+def _by_hours(figure: Callable[[float], float]) -> dict[str, float | None]:
     figures = {str(hours): figure(hours) for hours in SCORED_HOURS}
     return {hours: value if np.isfinite(value) else None for hours, value in figures.items()}
 

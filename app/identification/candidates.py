@@ -70,7 +70,7 @@ def fit_candidates(
     if not candidates:
         raise failures[0]
     if len(candidates) == 2:
-        candidates, reason = _ranked(*candidates, reference.response_range)
+        candidates, reason = _ranked(candidates[0], candidates[1], reference.response_range)
     elif failures:
         reason = f"Only {candidates[0].method} could be fitted. {failures[0]}"
     else:
