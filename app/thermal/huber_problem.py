@@ -90,4 +90,4 @@ class HuberSolution:
     @property
     def outliers(self) -> FloatArray:
         """The sparse disturbance: each residual's excess over the threshold."""
-        return np.subtract(self.residual, self.residual.clip(-self.threshold, self.threshold))
+        return np.asarray(self.residual - self.residual.clip(-self.threshold, self.threshold))

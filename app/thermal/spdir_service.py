@@ -4,6 +4,7 @@ It keeps the difference equation, the constraints and the ℓ1 term. It adds str
 offset, a weekly schedule of unmeasured heat, and a prefilter chosen from the data.
 """
 
+from bisect import bisect_left, bisect_right
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -26,7 +27,8 @@ _LEAST_DAYS = 2
 _LEAST_ROWS = 48
 _LEAST_SWING = 1e-9
 _PREFILTER_LAGS_H = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
-_FIRST_LAG_TRIED = 3
+_USUAL_LAG_H = 0.2
+_LAG_PER_REPEAT = 2
 _WEIGHTS_A_DAY = 8
 _PARTINGS_H = (2.0, 8.0, 30.0, 100.0)
 _PATH_POINTS, _PATH_DEPTH = 10, 10.0
@@ -42,7 +44,7 @@ class _Filtered(NamedTuple):
 
     @property
     def misfit_k(self) -> float:
-        # A robust size would favour no filter for a coarse sensor, whose readings seldom change.
+        # Not a robust size: a wild reading is sensor noise too, and calls for a longer filter.
         return float(np.linalg.norm(self.errors_k)) * self.prefilter.gain
 
 
@@ -55,7 +57,7 @@ def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     _require_enough(series, terms.samples)
     heat_swing_kw = float(np.std(series.hvac_kw[terms.samples - 1]))
     margins = Margins(series.step_h, LEAST_HEAT_EFFECT_K / heat_swing_kw)
-    filtered = _behind_likeliest_prefilter(terms, margins)
+    filtered = _behind_likeliest_prefilter(terms, margins, _lags_to_try_h(series, terms.samples))
 
     weights = _time_of_day_weights(filtered.errors_k, terms.hour_of_week)
     table = filtered.table * weights[:, None]
@@ -69,7 +71,8 @@ def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
 
     theta = terms.theta(solution)
     plant = theta_state_space(theta, series.step_s / 60, solar=sunny)
-    model = ThermalModel("spdir", plant, terms.schedule_at_output_c(solution, series.step_h))
+    schedule_c = terms.schedule_at_output_c(filtered.table, theta, series.step_h)
+    model = with_residual_predictor(ThermalModel("spdir", plant, schedule_c), series)
     disturbance_k = terms.scheduled_disturbance_k(solution)
     disturbance_k += filtered.prefilter.undo(solution.outliers / weights)
     details = {
@@ -82,7 +85,7 @@ def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
         **_network(theta, plant),
     }
     not_learnt = margins.resting_inputs(plant.dc_gains) | terms.undetermined_inputs(solution)
-    return Fit(with_residual_predictor(model, series), tuple(sorted(not_learnt)), details)
+    return Fit(model, tuple(sorted(not_learnt)), details)
 
 
 def _require_enough(series: ZoneSeries, samples: IntArray) -> None:
@@ -99,7 +102,15 @@ def _require_enough(series: ZoneSeries, samples: IntArray) -> None:
         raise FitError("temperature_never_changes", "The zone temperature never changes.")
 
 
-def _behind_likeliest_prefilter(terms: Terms, margins: Margins) -> _Filtered:
+def _lags_to_try_h(series: ZoneSeries, samples: IntArray) -> list[float]:
+    """A rounding error lasts as long as its reading. The filter must outlast it to remove it."""
+    changes = int((series.zone_temp_c[samples] != series.zone_temp_c[samples - 1]).sum())
+    repeated_h = series.step_h * (len(samples) / max(changes, 1) - 1)
+    too_short = bisect_right(_PREFILTER_LAGS_H, _LAG_PER_REPEAT * repeated_h) - 1
+    return list(_PREFILTER_LAGS_H[too_short:])
+
+
+def _behind_likeliest_prefilter(terms: Terms, margins: Margins, lags_h: list[float]) -> _Filtered:
     """Walk downhill in the misfit, towards longer lags or else towards shorter ones."""
     constraints = margins.constraints()
 
@@ -108,11 +119,10 @@ def _behind_likeliest_prefilter(terms: Terms, margins: Margins) -> _Filtered:
         table = prefilter.apply(terms.table)
         return _Filtered(prefilter, table, terms.solver(table, constraints).solve().residual)
 
-    best = first = attempt(_PREFILTER_LAGS_H[_FIRST_LAG_TRIED])
-    longer = _PREFILTER_LAGS_H[_FIRST_LAG_TRIED + 1 :]
-    shorter = _PREFILTER_LAGS_H[_FIRST_LAG_TRIED - 1 :: -1]
-    for lags_h in (longer, shorter):
-        for neighbour in map(attempt, lags_h):
+    start = bisect_left(lags_h, _USUAL_LAG_H)
+    best = first = attempt(lags_h[start])
+    for direction in (lags_h[start + 1 :], reversed(lags_h[:start])):
+        for neighbour in map(attempt, direction):
             if neighbour.misfit_k >= best.misfit_k:
                 break
             best = neighbour

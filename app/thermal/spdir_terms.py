@@ -36,12 +36,10 @@ class Terms:
 
     def solver(self, filtered: FloatArray, constraints: Inequalities) -> HuberSolver:
         """For a filtered `table`, and constraints on the whole of θ."""
-        design, first_hat = filtered[:, :-1], len(self.free) + 1
-        ridge = np.zeros(design.shape[1])
-        hats = design[:, first_hat:]
-        ridge[first_hat:] = _SCHEDULE_RIDGE * np.einsum("ij,ij->", hats, hats) / hats.shape[1]
+        design, size = filtered[:, :-1], len(self.free)
+        ridge = np.append(np.zeros(size), _schedule_ridge(design[:, size:]))
         matrix = np.zeros((len(constraints.limits), design.shape[1]))
-        matrix[:, : len(self.free)] = constraints.matrix[:, self.free]
+        matrix[:, :size] = constraints.matrix[:, self.free]
         within = Inequalities(matrix, constraints.limits)
         return HuberSolver(HuberProblem(design, filtered[:, -1], within, ridge))
 
@@ -62,14 +60,30 @@ class Terms:
         """The part of w̄ that the offset and the schedule hold, at each of `samples`."""
         return self.table[:, len(self.free) : -1] @ solution.x[len(self.free) :]
 
-    def schedule_at_output_c(self, solution: HuberSolution, step_h: float) -> FloatArray:
-        """The temperature through a week under the offset and the schedule, once it has settled."""
+    def schedule_at_output_c(
+        self, filtered: FloatArray, theta: FloatArray, step_h: float
+    ) -> FloatArray:
+        """The temperature through a week under the usual disturbance, once it has settled.
+
+        The ℓ1 term takes each morning's arrivals for outliers, but a forecast should expect them.
+        So with θ known, the offset and the schedule are fitted again, by least squares.
+        """
+        columns = filtered[:, len(self.free) : -1]
+        unexplained_k = filtered[:, -1] - filtered[:, : len(self.free)] @ theta[self.free]
+        gram = columns.T @ columns + np.diag(_schedule_ridge(columns))
+        schedule = np.linalg.solve(gram, unexplained_k @ columns)
         knots = int(np.clip(HOURS_PER_WEEK // step_h, 1, _SCHEDULE_KNOTS))
         week = _schedule_terms(np.arange(knots) * HOURS_PER_WEEK / knots)
-        spectrum = np.fft.rfft(solution.x[len(self.free) :] @ week)
+        spectrum = np.fft.rfft(schedule @ week)
         delay = np.exp(-2j * np.pi * np.arange(len(spectrum)) * step_h / HOURS_PER_WEEK)
-        denominator = 1 - solution.x[0] * delay - solution.x[1] * delay**2
-        return np.fft.irfft(spectrum / denominator, knots).round(4)
+        return np.fft.irfft(spectrum / (1 - theta[0] * delay - theta[1] * delay**2), knots).round(4)
+
+
+def _schedule_ridge(columns: FloatArray) -> FloatArray:
+    """The offset, which is the first of `columns`, is free."""
+    hats = columns[:, 1:]
+    weight = _SCHEDULE_RIDGE * np.einsum("ij,ij->", hats, hats) / hats.shape[1]
+    return np.append(0, np.full(hats.shape[1], weight))
 
 
 def _schedule_terms(hour_of_week: FloatArray) -> FloatArray:
