@@ -1,4 +1,4 @@
-"""The paper's plant, and seeded stand-ins for its weather, occupancy and control."""
+"""The paper's plant, stand-ins for its weather, occupancy and control, and a fit's errors."""
 
 from dataclasses import dataclass, replace
 
@@ -6,13 +6,16 @@ import numpy as np
 from scipy.signal import lfilter
 
 from app.thermal.rc_network import RCNetwork
-from app.thermal.series import FloatArray, ZoneSeries
+from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
+from app.thermal.spdir_form import POLES, theta_state_space
 
 # The paper does not print these values. They reproduce the true θ of its Table 1.
 PLANT = RCNetwork(9.4, 20.0, 0.7, 0.7, 7.0)
 STEP_MINUTES = 5
 SCENARIOS = ("OL-PW", "OL-NPW", "CL-PW", "CL-NPW")
+PERIODS_H = np.geomspace(2, 10 * HOURS_PER_WEEK, 100)
 
+_RESPONSE_HOURS = (1, 4, 12, 24)
 _STEP_H = STEP_MINUTES / 60
 _STEPS_A_DAY = 24 * 60 // STEP_MINUTES
 _MONDAY_S = 1_719_792_000.0  # 2024-07-01T00:00Z
@@ -24,7 +27,6 @@ _PI_GAIN_KW_PER_K, _PI_RESET_H, _CAPACITY_KW = 8.0, 1.0, 25.0
 class Trial:
     series: ZoneSeries
     disturbance_kw: FloatArray
-    initial_c: tuple[float, float]
 
 
 def run_scenario(
@@ -49,7 +51,24 @@ def run_scenario(
         STEP_MINUTES, hvac_kw + disturbance_kw, outdoor_c, solar_w_m2, initial_c
     )
     series = ZoneSeries(_MONDAY_S, STEP_MINUTES * 60, "UTC", zone_c, hvac_kw, outdoor_c, solar_w_m2)
-    return Trial(series, disturbance_kw, initial_c)
+    return Trial(series, disturbance_kw)
+
+
+def plant_errors(theta: FloatArray) -> dict[str, float]:
+    """How far θ is from the plant, in its poles and in its response to heat."""
+    fitted, true = theta_state_space(theta, STEP_MINUTES), PLANT.state_space(STEP_MINUTES)
+    poles = np.abs(theta / PLANT.tustin_theta(STEP_MINUTES) - 1)[POLES]
+    frequencies = np.abs(
+        fitted.frequency_response(PERIODS_H) / true.frequency_response(PERIODS_H) - 1
+    )
+    steps = np.abs(fitted.step_response(_RESPONSE_HOURS) / true.step_response(_RESPONSE_HOURS) - 1)
+    return {
+        "θ1, %": 100 * poles[0],
+        "θ2, %": 100 * poles[1],
+        "worst frequency": frequencies.max(),
+        "worst step, %": 100 * steps.max(),
+        "24 h step, %": 100 * steps[-1],
+    }
 
 
 def through_a_sensor(series: ZoneSeries, seed: int) -> ZoneSeries:
@@ -76,6 +95,20 @@ def occupancy_kw(rng: np.random.Generator, days: int, *, piecewise_constant: boo
     lag = np.exp(-_STEP_H / 0.75)
     lagged_kw = 0.3 + lfilter([1 - lag], [1, -lag], heat_kw - 0.3)
     return lagged_kw * (1 + 0.1 * _wander(rng, len(heat_kw), memory_h=1))
+
+
+def changed(disturbance_kw: FloatArray, seed: int) -> FloatArray:
+    """As in the paper's appendix, the change has a mean of 0 and a standard deviation of 2.5 kW."""
+    days = len(disturbance_kw) // _STEPS_A_DAY
+    other_kw = occupancy_kw(np.random.default_rng([seed, 3]), days, piecewise_constant=False)
+    evenings_kw = np.roll(other_kw, _STEPS_A_DAY // 4)
+    return disturbance_kw + 2.5 * (evenings_kw - evenings_kw.mean()) / evenings_kw.std()
+
+
+def restless(disturbance_kw: FloatArray, seed: int) -> FloatArray:
+    """With 0.3 kW of wander by day and night, so that w̄ is nowhere sparse."""
+    rng = np.random.default_rng([seed, 4])
+    return disturbance_kw + 0.3 * _wander(rng, len(disturbance_kw), memory_h=2)
 
 
 def _summer_weather(rng: np.random.Generator, days: int) -> tuple[FloatArray, FloatArray]:
