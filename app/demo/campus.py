@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from app.simulation.buildings import HEAVY, LIGHT, MEDIUM, Building
 from app.simulation.faults import stuck
 from app.simulation.occupancy import EMPTY
 from app.simulation.thermostats import constant, setback
 from app.simulation.zone import simulate
-from app.thermal.series import ZoneSeries
+from app.thermal.series import FloatArray, ZoneSeries
 
 SITE = "Simulated campus"
 TIMEZONE = "Europe/Berlin"
@@ -25,7 +27,7 @@ PLAN_SETTINGS = {
     "heating_cop": 3,
     "comfort_schedule": [
         {"min_c": 16, "max_c": 24},
-        {"start": "07:00", "end": "19:00", "min_c": 20.5, "max_c": 24},
+        {"start": "07:00", "end": "20:00", "min_c": 20.5, "max_c": 24},
     ],
     "tariff": [
         {"price_per_kwh": 0.08},
@@ -33,6 +35,12 @@ PLAN_SETTINGS = {
         {"start": "16:00", "end": "21:00", "price_per_kwh": 0.35},
     ],
 }
+
+
+def _office_hours(times_s: FloatArray, timezone: str) -> FloatArray:
+    """Weekends have a short day, so that there is something to see whenever the demo runs."""
+    weekdays, any_day = setback(hours=(6, 20)), setback(20, hours=(10, 15), days=7)
+    return np.maximum(weekdays(times_s, timezone), any_day(times_s, timezone))
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,9 @@ class Campus:
 
         lab = log_of(LIGHT, setpoints=setback(days=7))
         zones = {
-            OFFICE: log_of(MEDIUM, setpoints=setback(days=7)),
+            OFFICE: log_of(HEAVY, setpoints=_office_hours),
             LAB: stuck(lab, "zone_temp_c", _PAST_DAYS - FAULT_DAYS),
-            ARCHIVE: log_of(HEAVY, setpoints=constant(20), occupancy=EMPTY),
+            ARCHIVE: log_of(MEDIUM, setpoints=constant(20), occupancy=EMPTY),
         }
         return cls(zones, now=lab.steps_in(24 * _PAST_DAYS))
 

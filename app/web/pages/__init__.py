@@ -1,0 +1,1 @@
+"""The dashboard's routes: thin, over the same services as the API."""

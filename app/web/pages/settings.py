@@ -1,0 +1,118 @@
+"""Creating a zone, changing its settings and deleting it."""
+
+from typing import Any
+
+from fastapi import Response
+from pydantic import ConfigDict
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.api.dependencies import Db
+from app.api.types import ApiModel, Identifier
+from app.errors import Conflict, InvalidInput
+from app.measurements.grid import signals_used
+from app.web.responses import dashboard_router, done, page, validated
+from app.web.templating import zone_url
+from app.web.viewing import ZoneAdmin, ZoneReader
+from app.web.visitor import Admin, Visitor
+from app.zones.heat_source import SETTINGS_OF_KIND, HeatSource
+from app.zones.lookup import find_zone
+from app.zones.schemas import ZoneSettings
+from app.zones.tables import Site, Zone
+from app.zones.timezones import known_timezones
+from app.zones.zones import delete_zone, put_zone
+
+router = dashboard_router()
+
+
+class PlaceForm(ApiModel):
+    """A form sends text, and leaves out what is empty. Fields named `heat.…` are a heat source."""
+
+    model_config = ConfigDict(extra="allow")
+
+    timezone: str | None = None
+    site: str | None = None
+
+    def under(self, prefix: str) -> dict[str, Any]:
+        extra = (self.model_extra or {}).items()
+        return {name.removeprefix(prefix): text for name, text in extra if name.startswith(prefix)}
+
+    def settings(self, **more: Any) -> ZoneSettings:
+        heat = {
+            name: str(text).split() if name.endswith("stage_kw") else text
+            for name, text in self.under("heat.").items()
+        }
+        # A site gives its zones their time zone.
+        place = {"site": self.site, "timezone": None if self.site else self.timezone}
+        return validated(ZoneSettings, heat=validated(HeatSource, **heat), **place, **more)
+
+
+class NewZoneForm(PlaceForm):
+    name: Identifier
+
+
+class SettingsForm(PlaceForm):
+    method: str
+    window_days: int
+    step_minutes: int | None = None
+    retrain_every_minutes: int | None = None
+
+
+class DeletionForm(ApiModel):
+    name: str
+
+
+@router.get("/new-zone")
+def show_new_zone(visitor: Admin, db: Db) -> Response:
+    with db.read() as session:
+        return page("new_zone.html", visitor, **_choices(session, visitor))
+
+
+@router.post("/new-zone")
+def create_zone(visitor: Admin, form: NewZoneForm, db: Db) -> Response:
+    form.site = form.site or visitor.caller.site
+    with db.write() as session:
+        if session.scalar(select(Zone.id).filter_by(name=form.name)):
+            raise Conflict("zone_exists", "A zone has this name already. Choose another.")
+        put_zone(session, visitor.caller, form.name, form.settings())
+    return done(f"{zone_url(form.name)}/upload")
+
+
+@router.get("/zones/{zone}/settings")
+def show_settings(view: ZoneReader) -> Response:
+    with view.database.read() as session:
+        stored = find_zone(session, view.visitor.caller, view.zone.name)
+        choices = _choices(session, view.visitor)
+    signals = dict.fromkeys([*signals_used(view.zone.heat), *stored.logged_on_change])
+    return view.page("settings.html", stored=stored, signals=signals, **choices)
+
+
+@router.post("/zones/{zone}/settings")
+def change_settings(view: ZoneAdmin, form: SettingsForm) -> Response:
+    learning = form.model_dump(include=set(SettingsForm.model_fields) - set(PlaceForm.model_fields))
+    settings = form.settings(logged_on_change=list(form.under("on_change.")), **learning)
+    with view.database.write() as session:
+        put_zone(session, view.visitor.caller, view.zone.name, settings)
+    return done(view.url)
+
+
+@router.post("/zones/{zone}/deletion")
+def delete(view: ZoneAdmin, form: DeletionForm) -> Response:
+    if form.name != view.zone.name:
+        raise InvalidInput("name_differs", "That is not this zone's name. Nothing was deleted.")
+    with view.database.write() as session:
+        delete_zone(session, view.visitor.caller, view.zone.name)
+    return done("/")
+
+
+def _choices(session: Session, visitor: Visitor) -> dict[str, Any]:
+    sites = session.scalars(select(Site.name).order_by(Site.name))
+    kinds_by_setting = {
+        name: [kind for kind, groups in SETTINGS_OF_KIND.items() if name in set().union(*groups)]
+        for name in HeatSource.model_fields
+    }
+    return {
+        "sites": list(filter(visitor.caller.may_see, sites)),
+        "timezones": sorted(known_timezones()),
+        "kinds_by_setting": kinds_by_setting,
+    }

@@ -1,0 +1,60 @@
+// Panels are pieces of a page that the service renders on request, charts included.
+
+import { ask, busy } from "./requests.js";
+
+const REFRESH_MS = 700;
+const PLOT_CONFIG = { responsive: true, displayModeBar: false, showTips: false };
+const newestRequest = new WeakMap();
+
+export function drawCharts(root) {
+  for (const chart of root.querySelectorAll("[data-figure]")) {
+    if (chart.closest("details:not([open])")) continue;
+    const { data, layout } = JSON.parse(chart.dataset.figure);
+    delete chart.dataset.figure;
+    // On a touch screen, dragging over a chart must scroll the page.
+    if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+    Plotly.newPlot(chart, data, layout, PLOT_CONFIG).then(() => fetchDetailOnZoom(chart));
+  }
+}
+
+// Long ranges arrive thinned out, so zooming in asks for the readings in between.
+function fetchDetailOnZoom(chart) {
+  const url = chart.closest("[data-zoom]")?.dataset.zoom;
+  if (!url) return;
+  chart.on("plotly_relayout", (change) => {
+    const [start, end] = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+    const panel = chart.closest("[data-panel]");
+    if (start && end) loadPanel(panel, `${url}?${new URLSearchParams({ start, end })}`);
+  });
+}
+
+export function loadPanel(panel, url = panel.dataset.panel, options = {}) {
+  if (!url) return; // It came filled.
+  const request = Symbol();
+  newestRequest.set(panel, request);
+  return busy(panel, async () => {
+    const html = await (await ask(url, options)).text();
+    if (newestRequest.get(panel) === request) fill(panel, html);
+  });
+}
+
+function fill(panel, html) {
+  const focused = panel.contains(document.activeElement) && document.activeElement.id;
+  for (const chart of panel.querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
+  panel.innerHTML = html;
+  if (focused) document.getElementById(focused)?.focus();
+  drawCharts(panel);
+}
+
+/** Follow a run: show its progress, and reload the page once it has ended. */
+export async function followRun(box) {
+  try {
+    const run = await (await ask(box.dataset.follow)).json();
+    if (run.finished) return location.reload();
+    box.querySelector("progress").value = run.fraction;
+    box.querySelector("[role=status]").textContent = run.stage;
+  } catch (error) {
+    box.querySelector("[role=status]").textContent = error.message;
+  }
+  setTimeout(followRun, REFRESH_MS, box);
+}

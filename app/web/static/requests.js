@@ -1,0 +1,37 @@
+// Talking to the service, and showing why it said no.
+
+const csrfToken = document.querySelector("meta[name=csrf-token]")?.content ?? "";
+
+/** The response, or an Error that carries the service's own explanation. */
+export async function ask(url, options = {}) {
+  const headers = { "X-CSRF-Token": csrfToken, Accept: "application/json" };
+  const response = await fetch(url, { ...options, headers }).catch(() => {
+    throw new Error("The service did not answer. Check the connection, then try again.");
+  });
+  if (response.ok) return response;
+  if (response.status === 401 && !options.method) location.reload();
+  const problem = await response.json().catch(() => ({}));
+  throw new Error(problem.detail ?? `The service answered with status ${response.status}.`);
+}
+
+/** Run `work` with `place` marked busy. Its failure is shown there, as text. */
+export async function busy(place, work) {
+  place.querySelector(":scope > .problem")?.remove();
+  place.ariaBusy = "true";
+  try {
+    await work();
+  } catch (error) {
+    const problem = document.createElement("p");
+    Object.assign(problem, { className: "problem callout bad", role: "alert" });
+    problem.textContent = error.message;
+    place.append(problem);
+  } finally {
+    place.ariaBusy = "false";
+  }
+}
+
+/** A form's filled fields, with the button that sent it. */
+export function filledFields(form, submitter) {
+  const fields = [...new FormData(form, submitter)];
+  return new URLSearchParams(fields.filter(([, value]) => typeof value === "string" && value));
+}
