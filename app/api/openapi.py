@@ -60,6 +60,8 @@ def _complete(operation: dict[str, Any], route: ApiRoute) -> None:
         operation["x-scopes"] = list(guard.scopes)
         scopes = " or ".join(f"`{scope}`" for scope in guard.scopes)
         operation["description"] = f"{operation.get('description', '')}\n\nScope: {scopes}."
+    if "default" in responses:
+        return  # The route describes errors of its own.
     for status in _ERRORS if route.guards else ["default"]:
         responses.setdefault(status, {"description": _ERRORS[status]})
     for status, response in responses.items():

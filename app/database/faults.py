@@ -98,5 +98,5 @@ def _full() -> Unavailable:
     return DiskFull(
         "disk_full",
         "The disk is full or refuses writes, so nothing was stored. Free some space, then try "
-        "again. What was stored before can still be read.",
+        "again.",
     )

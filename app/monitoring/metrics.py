@@ -25,12 +25,11 @@ router = api_router("Service")
 
 # Each counter's description, its labels, and the series that start at zero: Prometheus sees no
 # increase in a series that first appears with its first event.
-_WAYS_IN = [("json",), ("file",), ("influx",)]
 _OUTCOMES = [("accepted",), ("rejected",), ("failed",)]
 _COUNTERS: dict[str, tuple[str, list[str], Sequence[tuple[str, ...]]]] = {
     "http_requests": ("Requests answered.", ["method", "route", "status"], []),
-    "readings_stored": ("Values stored.", ["source"], _WAYS_IN),
-    "readings_rejected": ("Impossible values dropped.", ["source"], _WAYS_IN),
+    "readings_stored": ("Values stored.", [], [()]),
+    "readings_rejected": ("Impossible values dropped.", [], [()]),
     "lines_unrouted": ("InfluxDB lines that belonged nowhere.", [], [()]),
     "training_runs": ("Runs that have ended.", ["outcome"], _OUTCOMES),
     "training_cpu_seconds": ("Processor time of runs.", [], [()]),
