@@ -10,22 +10,27 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from app.identification.balance import Balance
-from app.thermal.series import BoolArray, FloatArray
+from app.identification.balance import Balance, changes
+from app.identification.lockstep import lockstep, lockstep_lost, lockstep_votes
+from app.thermal.model import ThermalModel
+from app.thermal.series import BoolArray, FloatArray, ZoneSeries
 
 BLOCKS_A_DAY = 4
 
 _CHANGE_H, _MEAN_H = 2, 1
 _LEAST_KNOWN = 0.5
 _LEAST_ERROR_K = 0.03
-_CONFIRMING_GAIN = 1.33
+_CONFIRMING_GAINS = (0.75, 1.33)
 _CONFIRMING_EFFECT_IN_ERRORS = 1.5
-_WRONG_GAIN = 1.6
+_RIGHT_GAINS = (0.62, 1.8)
 _WRONG_GAIN_IN_ERRORS = 2.5
 _WRONG_LEVEL_IN_SPREADS = 5.0
 _WRONG_LEVEL_SHARE = 0.45
+_IDLE_SHARE = 0.3
 _WRONG_SHAPE_IN_ERRORS = 3.5
 _WRONG_SHAPE_SHARE = 0.5
+_STRANGER_IN_ERRORS = 1.5
+_IN_STEP_QUANTILE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +39,22 @@ class Days:
 
     `effect_k` and `error_k` are the RMS two-hour changes that the model credits to heat, and that
     it misses. `gain` is the share of that effect which the temperature showed. `missing_kw` is the
-    mean heat that would have had to be added to the log to explain the day.
+    mean heat that would have had to be added to the log to explain the day; up to
+    `sun_doubt_kw` of it may be the sun's.
     """
 
     bounds_s: FloatArray
+    out_of_step: BoolArray
     effect_k: FloatArray
     error_k: FloatArray
     gain: FloatArray
     logged_kw: FloatArray
     missing_kw: FloatArray
+    sun_doubt_kw: FloatArray
 
     @classmethod
-    def of(cls, balance: Balance) -> "Days":
+    def of(cls, model: ThermalModel, logged: ZoneSeries) -> "Days":
+        balance = Balance.of(model, logged)
         series = balance.series
         block = series.steps_in(24 / BLOCKS_A_DAY)
         edges = np.arange((len(series) - 1) % block, len(series), block)
@@ -53,16 +62,29 @@ class Days:
         def daily(values: FloatArray) -> FloatArray:
             return _means(values[edges[0] : edges[-1]], BLOCKS_A_DAY * block, block)
 
-        _, effect_k, error_k = balance.changes_k(_CHANGE_H, _MEAN_H)
-        effect_k2 = daily(effect_k**2) + 1e-12
+        effect_k, error_k, sunlit = (
+            changes(series, values, _CHANGE_H, _MEAN_H)
+            for values in (balance.from_heat_k, balance.unexplained_k, balance.sunlit_k_per_m2)
+        )
+        # Blinds go up and down, so each day has its own window area. Only the rest is held
+        # against the heat.
+        sunlit_size = daily(sunlit**2) + 1e-12
+
+        def apart_from_sun(one: FloatArray, other: FloatArray) -> FloatArray:
+            return daily(one * other) - daily(one * sunlit) * daily(other * sunlit) / sunlit_size
+
+        effect_k2 = np.maximum(apart_from_sun(effect_k, effect_k), 1e-12)
+        sun_w_m2 = np.zeros(len(series)) if series.solar_w_m2 is None else series.solar_w_m2
         bounds_s = series.times_s[np.column_stack([edges[:-BLOCKS_A_DAY], edges[BLOCKS_A_DAY:]])]
         return cls(
             bounds_s,
+            out_of_step=_out_of_step(logged, bounds_s),
             effect_k=np.sqrt(effect_k2),
-            error_k=np.sqrt(daily(error_k**2)),
-            gain=1 + daily(effect_k * error_k) / effect_k2,
+            error_k=np.sqrt(np.maximum(apart_from_sun(error_k, error_k), 0)),
+            gain=1 + apart_from_sun(effect_k, error_k) / effect_k2,
             logged_kw=daily(series.hvac_kw),
             missing_kw=_means(_missing_heat_kw(balance, edges[0], block), BLOCKS_A_DAY, 1),
+            sun_doubt_kw=np.abs(daily(error_k * sunlit)) / sunlit_size * daily(sun_w_m2) / 1000,
         )
 
     @cached_property
@@ -71,7 +93,7 @@ class Days:
         clear = self.effect_k > _CONFIRMING_EFFECT_IN_ERRORS * np.maximum(
             self.error_k, _LEAST_ERROR_K
         )
-        return np.asarray(clear & _within(self.gain, _CONFIRMING_GAIN))
+        return np.asarray(clear & _within(self.gain, _CONFIRMING_GAINS) & ~self.out_of_step)
 
     @cached_property
     def unusual_kw(self) -> FloatArray:
@@ -85,27 +107,32 @@ class Days:
         People make errors too, so a day that confirms the response is never among these.
         """
         usual_error_k = max(self._usual(self.error_k), _LEAST_ERROR_K)
-        wrong_gain = ~_within(self.gain, _WRONG_GAIN) & (
+        wrong_gain = ~_within(self.gain, _RIGHT_GAINS) & (
             np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * usual_error_k
         )
-        wrong_level = np.abs(self.unusual_kw) > np.maximum(
+        wrong_level = np.abs(self.unusual_kw) - self.sun_doubt_kw > np.maximum(
             _WRONG_LEVEL_IN_SPREADS * 1.4826 * self._usual(np.abs(self.unusual_kw)),
             _WRONG_LEVEL_SHARE
             * np.maximum(np.abs(self.logged_kw), self._usual(np.abs(self.logged_kw))),
+        )
+        # A heated zone that lacks heat while its plant is idle has only lost its people.
+        wrong_level &= (self.unusual_kw * self._usual(self.logged_kw) > 0) | (
+            np.abs(self.logged_kw) > _IDLE_SHARE * np.abs(self.unusual_kw)
         )
         wrong_shape = self.error_k > np.maximum(
             _WRONG_SHAPE_IN_ERRORS * usual_error_k,
             _WRONG_SHAPE_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
         )
-        return np.asarray((wrong_gain | wrong_level | wrong_shape) & ~self.confirming)
+        stranger = self.out_of_step & (self.error_k > _STRANGER_IN_ERRORS * usual_error_k)
+        return np.asarray((wrong_gain | wrong_level | wrong_shape | stranger) & ~self.confirming)
 
     def _usual(self, values: FloatArray) -> float:
         known = values[self.confirming & np.isfinite(values)]
         return float(np.median(known)) if len(known) >= BLOCKS_A_DAY else np.nan
 
 
-def _within(gain: FloatArray, factor: float) -> BoolArray:
-    return (gain > 1 / factor) & (gain < factor)
+def _within(gain: FloatArray, limits: tuple[float, float]) -> BoolArray:
+    return (gain > limits[0]) & (gain < limits[1])
 
 
 def _means(values: FloatArray, width: int, stride: int) -> FloatArray:
@@ -131,3 +158,10 @@ def _missing_heat_kw(balance: Balance, first: int, block: int) -> FloatArray:
     unbroken = np.diff(edges) == 1
     missing_kw[edges[:-1][unbroken]] = heat_kw[unbroken]
     return missing_kw
+
+
+def _out_of_step(series: ZoneSeries, bounds_s: FloatArray) -> BoolArray:
+    votes = lockstep_votes(series)
+    by_day = [votes[first:last] for first, last in series.nearest_samples(bounds_s)]
+    usual = np.quantile([lockstep(day) for day in by_day if day.any()] or [0], _IN_STEP_QUANTILE)
+    return np.array([lockstep_lost(day, float(usual)) for day in by_day])

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.findings import Finding
-from app.identification.balance import Balance, half_hourly, rms
+from app.identification.balance import Balance, changes, rms
 from app.identification.remedies import finding
 from app.thermal.inputs import HVAC
 from app.thermal.model import Fit, FitError
@@ -45,8 +45,11 @@ class Excitation:
     def of(cls, fit: Fit, series: ZoneSeries) -> "Excitation":
         """For a multi-lag fit of `series`."""
         assert fit.response_range is not None
-        balance = Balance.of(fit.model, half_hourly(series))
-        temperature_k, from_heat_k, unexplained_k = balance.changes_k(_SWING_H, _SWING_H)
+        balance = Balance.of(fit.model, series)
+        temperature_k, from_heat_k, unexplained_k = (
+            changes(balance.series, values, _SWING_H, _SWING_H)
+            for values in (balance.series.zone_temp_c, balance.from_heat_k, balance.unexplained_k)
+        )
         together_k = np.minimum(np.abs(temperature_k), np.abs(from_heat_k))
         swing_k = (
             0.0 if HVAC in fit.on_margin else rms(together_k * (temperature_k * from_heat_k > 0))
@@ -80,8 +83,8 @@ def excitation_findings(reference: Fit, series: ZoneSeries) -> list[Finding]:
             "The zone cools when the logged heat rises. With the heat's sign flipped, it behaves "
             "as a zone should."
         )
-        flipped_k = flipped.swing_k
-        return [finding("refusal", "heat_sign_flipped", message, **evidence, flipped_k=flipped_k)]
+        evidence = evidence | {"flipped_swing_k": flipped.swing_k}
+        return [finding("refusal", "heat_sign_flipped", message, **evidence)]
     if _moves_without_heat(found, series):
         message = (
             f"The temperature moves by {found.temperature_swing_k:.1f} K over six hours, but the "
@@ -109,7 +112,7 @@ def _with_sign_flipped(series: ZoneSeries) -> Excitation | None:
 def _moves_without_heat(found: Excitation, series: ZoneSeries) -> bool:
     """More excitation would not help where the temperature already moves, and heat misses it."""
     if series.setpoint_c is not None and (logged := np.isfinite(series.setpoint_c)).any():
-        restless = np.std(series.setpoint_c[logged]) > _SETPOINT_MOVES_K
+        restless = float(np.std(series.setpoint_c[logged])) > _SETPOINT_MOVES_K
     else:
         restless = found.unexplained_swing_k > _RESTLESS_K
     return bool(restless and found.temperature_swing_k > max(_RESTLESS_K, 3 * found.swing_k))

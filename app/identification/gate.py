@@ -77,7 +77,7 @@ def _unlike_reference(candidate: Candidate, selection: Selection) -> list[Findin
         return []
     factor, hours = float(factors.max()), float(supported.hours[factors.argmax()])
     message = (
-        f"After {hours:g} h, {candidate.method}'s response to heat is a factor of {factor:.1f} from "
+        f"After {hours:g} h, {candidate.method}'s response to heat is {factor:.1f} times off "
         "what the data shows. Two states are too few for this zone."
     )
     return [finding("refusal", "method_misses_response", message, factor=factor, after_h=hours)]

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.findings import Finding
-from app.identification.balance import Balance, half_hourly
 from app.identification.days import BLOCKS_A_DAY, Days
 from app.identification.excitation import Excitation
 from app.identification.remedies import left_out
@@ -26,23 +25,23 @@ _STILL_K = 0.1
 _UNDELIVERED_SHARE = 0.35
 _FLIPPED_GAIN = -0.5
 
-_WHAT = {
+SYMPTOMS = {
     "heat_logged_as_zero": "No heat was logged, yet the zone behaved as if its plant ran.",
     "zone_sensor_stuck": "The zone temperature stayed still, whatever the heat did.",
     "heat_sign_flipped": "The zone cooled when the logged heat rose, and warmed when it fell.",
     "heat_not_delivered": "Heat or cooling was logged, yet the zone behaved as if it got none.",
-    "heat_mismatch": "The zone did not answer to the logged heat as it does on the other days.",
+    "heat_mismatch": "The zone did not answer to the logged heat as it does at other times.",
 }
 
 
 def without_mismatches(screened: Screened, active: ThermalModel | None) -> Screened:
-    series, coarse = screened.series, half_hourly(screened.series)
+    series = screened.series
     days = _judged_by_best_yardstick(series, active)
     if days is None or not days.contradicting.any():
         return screened
     # The winner may know only part of the window. All the days that it passed judge better.
     if refitted := _credible_fit(series.without(_samples(series, days, days.contradicting))):
-        days = Days.of(Balance.of(refitted, coarse))
+        days = Days.of(refitted, series)
 
     by_code: dict[str, BoolArray] = {}
     for first, stop in true_runs(_samples(series, days, days.contradicting)):
@@ -58,9 +57,9 @@ def without_mismatches(screened: Screened, active: ThermalModel | None) -> Scree
 
 
 def _judged_by_best_yardstick(series: ZoneSeries, active: ThermalModel | None) -> Days | None:
-    best, coarse = None, half_hourly(series)
+    best = None
     for model in filter(None, _yardsticks(series, active)):
-        days = Days.of(Balance.of(model, coarse))
+        days = Days.of(model, series)
         if best is None or days.confirming.sum() > best.confirming.sum():
             best = days
         confirmed_days = days.confirming.sum() / BLOCKS_A_DAY
@@ -118,7 +117,7 @@ def _finding(code: str, series: ZoneSeries, days: Days, chosen: BoolArray) -> Fi
     return left_out(
         "warning",
         code,
-        _WHAT[code],
+        SYMPTOMS[code],
         series,
         _samples(series, days, chosen),
         logged_heat_kw=float(np.nan_to_num(days.logged_kw[chosen]).mean()),

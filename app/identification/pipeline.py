@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.findings import Finding
-from app.identification.active import ActiveModel, against_active, newest_data_faulty
-from app.identification.candidates import fit_candidates
+from app.identification.active import ActiveModel, against_active
+from app.identification.candidates import Selection, fit_candidates
 from app.identification.diagnostics import Diagnostics, diagnose
 from app.identification.excitation import excitation_findings
 from app.identification.gate import broken_guarantees, model_findings
+from app.identification.lasting_faults import (
+    cause_of_useless_window,
+    heat_out_of_step,
+    newest_data_faulty,
+)
 from app.identification.mismatch import without_mismatches
 from app.identification.remedies import finding, iso, refused
 from app.identification.report import ModelReport, describe
@@ -79,7 +84,7 @@ class _Run:
         return self._fit_and_judge(screened.series, screened.findings)
 
     def _after_change(self, plain: Screened, screened: Screened) -> Outcome | None:
-        """Days that contradict the older ones are the zone's new self, if they pass on their own."""
+        """Days that contradict the older ones show a changed zone, if they pass on their own."""
         series = plain.series
         first = len(series)
         for start, stop in reversed(true_runs(screened.faulty & ~plain.faulty)):
@@ -104,17 +109,33 @@ class _Run:
                 "heat_spread_kw": float(np.ptp(series.hvac_kw[series.usable])),
                 "temperature_spread_k": float(np.ptp(series.zone_temp_c[series.usable])),
             }
-            return Outcome([finding("refusal", error.code, str(error), **spread), *findings])
+            refusal = finding("refusal", error.code, str(error), **spread)
+            return Outcome(self._explained(refusal, series) + findings)
         self.progress("judging", 0.8)
         model = selection.candidates[0].fit.model
         if broken := broken_guarantees(model):
             return Outcome(broken + findings)
         report = describe(selection, series)
-        verdict = excitation_findings(selection.reference, series)
-        # Without excitation the fit is arbitrary, and its other faults would only hide the cause.
-        if not refused(verdict):
-            verdict += model_findings(selection, report)
-        if self.active and not refused(verdict):
-            method_was_set = self.method != "auto"
-            verdict += against_active(selection, series, self.active, method_was_set=method_was_set)
+        verdict = self._verdict(selection, report, series)
         return Outcome(verdict + findings, model, report, diagnose(selection, series))
+
+    def _verdict(
+        self, selection: Selection, report: ModelReport, series: ZoneSeries
+    ) -> list[Finding]:
+        """Stops at the first stage that refuses: later faults would only hide the cause."""
+        findings = excitation_findings(selection.reference, series)
+        if refused(findings):
+            return self._explained(findings[0], series)
+        if self.active and (stranger := heat_out_of_step(series, self.active)):
+            return stranger
+        findings += model_findings(selection, report)
+        if self.active and not refused(findings):
+            was_set = self.method != "auto"
+            findings.append(against_active(selection, series, self.active, method_was_set=was_set))
+        return findings
+
+    def _explained(self, refusal: Finding, series: ZoneSeries) -> list[Finding]:
+        """Put the cause before a refusal that is only its symptom."""
+        if self.active and refusal.code in ("too_little_excitation", "heat_never_changes"):
+            return [*cause_of_useless_window(series, self.active), refusal]
+        return [refusal]

@@ -28,9 +28,7 @@ REMEDIES: dict[str, str | None] = {
     "heat_not_delivered": "Check the valve, pump, fan and heat source, and look for open windows.",
     "heat_sign_flipped": "Log heating as positive and cooling as negative, then send the "
     "readings again.",
-    "heat_out_of_step": "Check the clock and the time zone of the heat's log, then send the "
-    "readings again.",
-    "heat_mismatch": f"{_CHECK_HEAT_POINT}, and that its times and its unit are right.",
+    "heat_mismatch": f"{_CHECK_HEAT_POINT}, and that its clock, time zone and unit are right.",
     "too_little_excitation": _EXPERIMENT,
     "response_uncertain": _EXPERIMENT,
     "response_unsettled": "Wait for a few more days of readings. If something unusual happened in "

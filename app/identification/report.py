@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
+from app.identification.balance import Balance
 from app.identification.candidates import Selection
+from app.identification.lockstep import lockstep, lockstep_votes
 from app.thermal.baselines import last_value_errors
 from app.thermal.guarantees import check_guarantees
 from app.thermal.model import ResponseRange
@@ -53,6 +55,12 @@ class Validation(BaseModel):
     band_half_width_k: dict[str, float] = Field(description="Half the width of the 90% band.")
     short_rmse_k: dict[str, float] = Field(
         description="RMS error after 1 and 2 h of each method that was fitted. It ranks them."
+    )
+    change_error_k: float = Field(
+        description="RMS error in two-hour changes over the whole window. Later runs compare."
+    )
+    heat_lockstep: float = Field(
+        description="How closely heat and temperature moved together between samples, up to 1."
     )
 
 
@@ -123,6 +131,8 @@ def describe(selection: Selection, series: ZoneSeries) -> ModelReport:
                 str(hours): float(candidate.fit.model.band.at(hours)) for hours in _SCORED_HOURS
             },
             short_rmse_k={each.method: each.short_rmse_k for each in selection.candidates},
+            change_error_k=Balance.of(candidate.fit.model, series).error_k(),
+            heat_lockstep=lockstep(lockstep_votes(series)),
         ),
         summary=Summary(**_summary(plant, selection.supported)),
         state_space=StateSpaceMatrices(**plant.to_json()),

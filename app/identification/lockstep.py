@@ -1,0 +1,38 @@
+"""Do heat and temperature belong together, from one sample to the next?
+
+Another week's heat follows the same schedule, and so explains much of the temperature. But it
+neither causes the small wiggles of this week's temperature nor answers them.
+"""
+
+import numpy as np
+
+from app.thermal.series import FloatArray, ZoneSeries
+
+_LEAST_USUAL = 0.3
+_LOST_SHARE = 0.45
+_LOST_IN_SIGMAS = 3
+
+
+def lockstep_votes(series: ZoneSeries) -> FloatArray:
+    """+1 where the temperature bends the way that heat just changed, and heat then turns back.
+
+    −1 for the opposite, and 0 where the sample says neither.
+    """
+    bend = np.sign(np.diff(series.zone_temp_c, 2).round(6))
+    heat_change_kw = np.diff(series.hvac_kw)
+    cause, answer = np.sign(heat_change_kw[:-1]), np.sign(np.diff(heat_change_kw))
+    votes = np.zeros(len(series))
+    votes[1:-1] = np.nan_to_num(np.where(cause == -answer, bend * cause, 0))
+    return votes
+
+
+def lockstep(votes: FloatArray) -> float:
+    """Near zero for signals that are strangers, and at most 1."""
+    return float(votes.sum() / max(np.count_nonzero(votes), 1))
+
+
+def lockstep_lost(votes: FloatArray, usual: float) -> bool:
+    """False also where there are too few votes to tell, or there never was much lockstep."""
+    now = lockstep(votes)
+    sigmas = (usual - now) * np.sqrt(np.count_nonzero(votes))
+    return bool(usual >= _LEAST_USUAL and now < _LOST_SHARE * usual and sigmas > _LOST_IN_SIGMAS)
