@@ -9,7 +9,7 @@ It reads one measurement a line on standard input, and writes one command a line
     out  {"follow": "thermostat", "reason": "readings_too_old"}
 
 ZONELEARN_KEY needs the scopes ingest and control. The zone needs saved plan settings, and a site
-with a weather forecast.
+with a weather forecast for the next two days.
 """
 
 import json
@@ -20,7 +20,7 @@ from urllib.parse import quote
 
 import httpx
 
-PLAN_REQUEST = {"horizon_hours": 24, "step_minutes": 15, "max_age_minutes": 20}
+PLAN_REQUEST = {"horizon_hours": 48, "step_minutes": 15, "max_age_minutes": 20}
 
 
 class Controller:

@@ -20,7 +20,7 @@ def test_the_example_follows_plans_and_falls_back_to_the_thermostat(start_server
     an_hour_ago = datetime.now(UTC) - timedelta(hours=1)
     office.post_readings(replace(PAST, start_s=PAST.start_s - PAST.end_s + an_hour_ago.timestamp()))
     office.add_version()
-    office.join_site_with_forecast(an_hour_ago, hours=30)
+    office.join_site_with_forecast(an_hour_ago, hours=54)
     schedule, tariff = [{"min_c": 21, "max_c": 24}], [{"price_per_kwh": 0.2}]
     office.save(hvac_min_kw=0, hvac_max_kw=5, comfort_schedule=schedule, tariff=tariff)
 
