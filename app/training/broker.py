@@ -43,7 +43,8 @@ def celery_app(settings: Settings) -> Celery:
         },
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
-        worker_cancel_long_running_tasks_on_connection_loss=False,
+        # Touches only tasks that are acknowledged late. Unset, Celery warns at each reconnection.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
     )
     return app
 

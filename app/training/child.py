@@ -10,7 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-_NICENESS = 10
+from app.logs import configure_logs
+from app.settings import load_settings
+
+_NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 
@@ -18,6 +21,7 @@ def serve_calls() -> None:
     """Answer each pickled `(function, arguments)` with progress messages and then one result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     _give_way()
+    configure_logs(load_settings())
     replies = _take_standard_output()
     with suppress(EOFError, BrokenPipeError):
         while True:

@@ -9,13 +9,14 @@ from sqlalchemy.orm import Session, aliased
 from app.database.base import utc_now
 from app.training.locking import lock_queue
 from app.training.tables import Run
-from app.zones.tables import Method
+from app.zones.tables import Method, Zone
 
 
 @dataclass(frozen=True)
 class Claim:
     run_id: int
     zone_id: int
+    zone_name: str
     attempt: int
     method: Method | None
     until: datetime | None
@@ -39,7 +40,8 @@ def claim_next(session: Session, lease: timedelta) -> Claim | None:
         return None
     run.status, run.started_at, run.lease_until = "running", now, now + lease
     run.attempt += 1
-    return Claim(run.id, run.zone_id, run.attempt, run.method, run.until)
+    zone_name = session.scalars(select(Zone.name).filter_by(id=run.zone_id)).one()
+    return Claim(run.id, run.zone_id, zone_name, run.attempt, run.method, run.until)
 
 
 def claimed_run(session: Session, claim: Claim) -> tuple[Run, datetime]:

@@ -120,4 +120,4 @@ def _fail(session: Session, settings: Settings, run: Run, cause: Finding, now: d
 def _finish(session: Session, run: Run, status: Status, now: datetime) -> None:
     run.status, run.finished_at, run.progress = status, now, 1
     run.lease_until = run.stage = None
-    count(session, "runs", 1, status)
+    count(session, "training_runs", 1, status)

@@ -3,11 +3,13 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
 import structlog
 from sqlalchemy.orm import Session
+from structlog.contextvars import bound_contextvars
 
 from app.database.connection import Database
 from app.errors import Unavailable
@@ -52,12 +54,14 @@ class Runner:
         self._renewed_at_s = 0.0
 
     def work_off_queue(self) -> None:
-        while not self._stopping.is_set() and (claim := self._claim()):
-            with structlog.contextvars.bound_contextvars(run_id=claim.run_id):
-                try:
-                    self._store(claim, self._execute(claim))
-                except ClaimLost:
-                    log.info("run_taken_away")
+        """Until no run is waiting, or the database is away."""
+        with suppress(Unavailable):
+            while not self._stopping.is_set() and (claim := self._claim()):
+                with bound_contextvars(run_id=claim.run_id, zone=claim.zone_name):
+                    try:
+                        self._store(claim, self._execute(claim))
+                    except ClaimLost:
+                        log.info("run_taken_away")
 
     def close(self) -> None:
         self._process.close()
@@ -124,7 +128,9 @@ class Runner:
                     run = ending(session)
                 break
             except Unavailable:
+                log.warning("run_waits_for_database")
                 if self._stopping.wait(_OUTAGE_PAUSE.total_seconds()):
                     raise
         codes = [finding["code"] for finding in run.findings]
-        log.info("run_ended", status=run.status, version=run.version, findings=codes)
+        event = "run_handed_back" if run.status == "queued" else "run_finished"
+        log.info(event, status=run.status, version=run.version, findings=codes)

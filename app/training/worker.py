@@ -1,14 +1,13 @@
 """A Celery worker whose threads each supervise one fit process."""
 
 import threading
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 
 import structlog
 from celery import signals
 
 from app.database.migrate import open_database
 from app.database.totals import saving_tally
-from app.errors import Unavailable
 from app.settings import Settings
 from app.training.broker import TASK, celery_app
 from app.training.runner import Runner
@@ -27,8 +26,7 @@ def run_worker(settings: Settings) -> int:
         def execute_runs() -> None:
             if not hasattr(own, "runner"):
                 own.runner = stack.enter_context(closing(Runner(settings, database, stopping)))
-            with suppress(Unavailable):  # The run stays in the database, and is announced again.
-                own.runner.work_off_queue()
+            own.runner.work_off_queue()
 
         app.task(execute_runs, name=TASK, shared=False)
         signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)

@@ -14,8 +14,9 @@ from app.training.supervisor import (
     SupervisedProcess,
     TimeLimitReached,
 )
+from tests.support.processes import wait_until
 from tests.training import calls
-from tests.training.waiting import eventually, has_ended
+from tests.training.processes import has_ended
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def test_calls_share_one_low_priority_process_with_one_blas_thread(process, monk
     seen = []
     first = process.call(calls.describe_process, (), seen.append)
     assert call(process, calls.describe_process)["pid"] == first["pid"] != os.getpid()
-    assert first["nice"] == min(19, os.nice(0) + 10)
+    assert first["nice"] == min(19, os.nice(0) + 5)
     assert first["blas"] == "1"
     assert seen[-1] == ("halfway", 0.5)
 
@@ -66,7 +67,7 @@ def test_a_hanging_call_is_ended_at_the_time_limit(process):
 def test_a_process_that_died_while_idle_costs_no_call(process):
     pid = call(process, calls.describe_process)["pid"]
     psutil.Process(pid).kill()
-    eventually(lambda: has_ended(pid))
+    wait_until(lambda: has_ended(pid), "the child to end")
     assert call(process, calls.describe_process)["pid"] != pid
 
 
@@ -85,4 +86,4 @@ def test_a_hanging_child_does_not_outlive_a_killed_parent(pytestconfig):
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=pytestconfig.rootpath) as parent:
         child_pid = int(parent.stdout.readline())
         parent.kill()
-    assert eventually(lambda: has_ended(child_pid))
+    wait_until(lambda: has_ended(child_pid), "the child to end")
