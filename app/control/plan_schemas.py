@@ -20,7 +20,10 @@ MAX_PLAN_STEPS = 672
 _MOST_KW = SIGNALS["hvac_kw"].highest
 _Heat = Annotated[Number, Field(ge=-_MOST_KW, le=_MOST_KW)]
 _Cop = Annotated[Number, Field(ge=0.1, le=30)]
-_WHOLE_WEEK = (Field(min_length=1, max_length=400), AfterValidator(check_whole_week))
+_WHOLE_WEEK = (
+    Field(min_length=1, max_length=400, fail_fast=True),
+    AfterValidator(check_whole_week),
+)
 
 
 class PlantSettings(ApiModel):

@@ -23,7 +23,11 @@ _Limit = Annotated[Number, Field(ge=COMFORT_RANGE_C[0], le=COMFORT_RANGE_C[1])]
 
 class Period(ApiModel):
     days: list[Day] = Field(
-        default=list(_DAYS), min_length=1, max_length=7, description="The days on which it starts."
+        default=list(_DAYS),
+        min_length=1,
+        max_length=7,
+        fail_fast=True,
+        description="The days on which it starts.",
     )
     start: str = Field(default="00:00", pattern=f"^{_CLOCK}$", description="Local time.")
     end: str = Field(

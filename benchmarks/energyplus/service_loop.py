@@ -34,7 +34,7 @@ _SIGNALS = ("zone_temp_c", "outdoor_temp_c", "hvac_kw", "solar_w_m2")
 class ServiceLoop:
     """A setback thermostat through the learning days; then the same PI loop on planned setpoints.
 
-    `weather` is an earlier run of the zone, `WEATHER_DAYS_AHEAD` longer, from which forecasts are made.
+    `weather` is an earlier run of the zone, `WEATHER_DAYS_AHEAD` longer. Forecasts come from it.
     """
 
     def __init__(
