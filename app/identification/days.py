@@ -10,16 +10,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from app.identification.balance import Balance, changes
+from app.identification.balance import Balance, changes, rms
 from app.identification.lockstep import lockstep, lockstep_lost, lockstep_votes
 from app.thermal.model import ThermalModel
-from app.thermal.series import BoolArray, FloatArray, ZoneSeries
+from app.thermal.series import BoolArray, FloatArray, ZoneSeries, true_runs
 
 BLOCKS_A_DAY = 4
 
 _CHANGE_H, _MEAN_H = 2, 1
 _LEAST_KNOWN = 0.5
-_LEAST_ERROR_K = 0.03
+_LEAST_ERROR_K = 0.06
 _CONFIRMING_GAINS = (0.75, 1.33)
 _CONFIRMING_EFFECT_IN_ERRORS = 1.5
 _RIGHT_GAINS = (0.62, 1.8)
@@ -29,7 +29,7 @@ _WRONG_LEVEL_SHARE = 0.45
 _IDLE_SHARE = 0.3
 _WRONG_SHAPE_IN_ERRORS = 3.5
 _WRONG_SHAPE_SHARE = 0.5
-_STRANGER_IN_ERRORS = 1.5
+_STRANGER_IN_ERRORS = 1.4
 _IN_STEP_QUANTILE = 0.7
 
 
@@ -110,6 +110,7 @@ class Days:
         wrong_gain = ~_within(self.gain, _RIGHT_GAINS) & (
             np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * usual_error_k
         )
+        wrong_gain &= self.effect_k > usual_error_k
         wrong_level = np.abs(self.unusual_kw) - self.sun_doubt_kw > np.maximum(
             _WRONG_LEVEL_IN_SPREADS * 1.4826 * self._usual(np.abs(self.unusual_kw)),
             _WRONG_LEVEL_SHARE
@@ -123,7 +124,12 @@ class Days:
             _WRONG_SHAPE_IN_ERRORS * usual_error_k,
             _WRONG_SHAPE_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
         )
-        stranger = self.out_of_step & (self.error_k > _STRANGER_IN_ERRORS * usual_error_k)
+        # An idle meter's noise is out of step too, but it does no harm.
+        stranger = np.zeros(len(self.error_k), dtype=np.bool_)
+        for first, stop in true_runs(self.out_of_step):
+            stranger[first:stop] = (
+                rms(self.error_k[first:stop]) > _STRANGER_IN_ERRORS * usual_error_k
+            )
         return np.asarray((wrong_gain | wrong_level | wrong_shape | stranger) & ~self.confirming)
 
     def _usual(self, values: FloatArray) -> float:

@@ -21,7 +21,8 @@ _PARTS = 3
 _BEYOND_DOUBT_SHARE = 0.5
 _MOSTLY = 0.5
 _NO_HEAT_SHARE = 0.02
-_STILL_K = 0.1
+_STILL_K = 0.21
+_STILL_SHARE = 0.4
 _UNDELIVERED_SHARE = 0.35
 _FLIPPED_GAIN = -0.5
 
@@ -43,16 +44,15 @@ def without_mismatches(screened: Screened, active: ThermalModel | None) -> Scree
     if refitted := _credible_fit(series.without(_samples(series, days, days.contradicting))):
         days = Days.of(refitted, series)
 
-    by_code: dict[str, BoolArray] = {}
-    for first, stop in true_runs(_samples(series, days, days.contradicting)):
-        episode = (days.bounds_s[:, 0] >= series.times_s[first] - series.step_s) & (
-            days.bounds_s[:, 1] <= series.times_s[stop - 1] + series.step_s
-        )
-        code = _cause(series.part(first, stop), days, episode & days.contradicting)
-        by_code.setdefault(code, np.zeros(len(days.gain), dtype=np.bool_))
-        by_code[code] |= episode & days.contradicting
-    findings = [_finding(code, series, days, chosen) for code, chosen in by_code.items()]
-    faulty = _samples(series, days, days.contradicting) & series.usable
+    faulty = _samples(series, days, days.contradicting)
+    first_samples = series.nearest_samples(days.bounds_s[:, 0])
+    by_cause: dict[str, BoolArray] = {}
+    for first, stop in true_runs(faulty):
+        episode = days.contradicting & (first_samples >= first) & (first_samples < stop)
+        cause = _cause(series, days, episode)
+        by_cause[cause] = episode | by_cause.get(cause, False)
+    findings = [_finding(cause, series, days, chosen) for cause, chosen in by_cause.items()]
+    faulty &= series.usable
     return Screened(series.without(faulty), screened.findings + findings, screened.faulty | faulty)
 
 
@@ -62,12 +62,9 @@ def _judged_by_best_yardstick(series: ZoneSeries, active: ThermalModel | None) -
         days = Days.of(model, series)
         if best is None or days.confirming.sum() > best.confirming.sum():
             best = days
-        confirmed_days = days.confirming.sum() / BLOCKS_A_DAY
-        if (
-            not days.contradicting.any()
-            and confirmed_days > _BEYOND_DOUBT_SHARE * series.usable_days
-        ):
-            return days
+        confirmed_share = best.confirming.sum() / BLOCKS_A_DAY / series.usable_days
+        if confirmed_share > _BEYOND_DOUBT_SHARE and not best.contradicting.any():
+            break
     return best
 
 
@@ -94,13 +91,14 @@ def _samples(series: ZoneSeries, days: Days, chosen: BoolArray) -> BoolArray:
     return inside
 
 
-def _cause(episode: ZoneSeries, days: Days, chosen: BoolArray) -> str:
+def _cause(series: ZoneSeries, days: Days, chosen: BoolArray) -> str:
     """An episode begins and ends with some good hours, so only its usual day counts."""
     logged_kw = np.abs(days.logged_kw[chosen])
     unusual_kw = np.nan_to_num(days.unusual_kw[chosen])
     if np.mean(logged_kw <= _NO_HEAT_SHARE * np.abs(unusual_kw)) >= _MOSTLY:
         return "heat_logged_as_zero"
-    if np.subtract(*np.nanquantile(episode.zone_temp_c, [0.75, 0.25])) <= _STILL_K:
+    temps_c = [series.zone_temp_c[a:b] for a, b in series.nearest_samples(days.bounds_s[chosen])]
+    if np.mean([np.ptp(day[np.isfinite(day)]) <= _STILL_K for day in temps_c]) >= _STILL_SHARE:
         return "zone_sensor_stuck"
     got_kw = (days.logged_kw[chosen] + unusual_kw) * np.sign(days.logged_kw[chosen])
     if (

@@ -60,7 +60,7 @@ def simulate(
     outdoor_c, solar_w_m2 = climate.weather(times_s, hour_of_week % 24, weather_rng)
     facing = 0.3 + 0.9 * np.cos(np.pi * (hour_of_week - building.sunniest_hour) / 24) ** 12
     sun_kw = building.size * building.aperture_m2 * facing * solar_w_m2 / 1000
-    internal_kw = building.size * occupancy.heat_kw(hour_of_week, step_h, people_rng)
+    internal_kw = building.size * occupancy.heat_kw(day, hour_of_week, people_rng)
     for (first_day, last_day), heat_kw in (extra_kw or {}).items():
         internal_kw[(day >= first_day) & (day < last_day)] += heat_kw
     setpoint_c = (setpoints or setback())(times_s, timezone)
