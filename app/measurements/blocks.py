@@ -36,7 +36,8 @@ def pack(
     for number, first in enumerate(range(0, len(samples), BLOCK_SAMPLES)):
         part = samples[first : first + BLOCK_SAMPLES]
         first_us, last_us = int(part.times_us[0]), int(part.times_us[-1])
-        even = np.array_equal(part.times_us, _even_times_us(first_us, last_us, len(part)))
+        packed_times = part.times_us.astype("<i8", copy=False).tobytes()
+        even = packed_times == _even_times_us(first_us, last_us, len(part)).tobytes()
         rows.append(
             {
                 "place_id": place_id,
@@ -46,8 +47,8 @@ def pack(
                 "first_us": first_us,
                 "last_us": last_us,
                 "count": len(part),
-                "packed_times": None if even else part.times_us.astype("<i8").tobytes(),
-                "packed_values": part.values.astype("<f8").tobytes(),
+                "packed_times": None if even else packed_times,
+                "packed_values": part.values.astype("<f8", copy=False).tobytes(),
             }
         )
     return rows

@@ -27,6 +27,7 @@ class ForecastRequest(ApiModel):
     forecast: list[ForecastPoint] = Field(
         min_length=1,
         max_length=5000,
+        fail_fast=True,
         description="Points up to six hours apart. Further apart, they leave a gap.",
         examples=[
             [

@@ -4,10 +4,10 @@ from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 from urllib.parse import quote
 
+import anyio
 import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from starlette.concurrency import run_in_threadpool
 
 from app.access.authentication import require
 from app.access.caller import Caller
@@ -50,6 +50,9 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
     """`word` is `zone` or `site`."""
     router = api_router("Measurements", prefix=f"/v1/{word}s/{{{word}}}")
     in_path = Depends(address_in_path)
+
+    # A large file takes much memory to read, so further ones wait on disk.
+    imports = anyio.CapacityLimiter(2)
 
     def named(name: str, summary: str) -> dict[str, Any]:
         return {"name": name.format(word), "summary": summary.format(word)}
@@ -123,7 +126,9 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
         """The body is the file: a BMS export, a table, a workbook or line protocol, gzipped or not.
         All of it is stored, or nothing. Points and units are remembered for the next file."""
         async with spooled_body(request, MAX_FILE_BYTES) as file:
-            return await run_in_threadpool(import_file, db, caller, address, file, query)
+            return await anyio.to_thread.run_sync(
+                import_file, db, caller, address, file, query, limiter=imports
+            )
 
     @router.get("/signals", **named("list_{}_signals", "List a {}'s signals"))
     def signals(address: Annotated[Address, in_path], caller: Reader, db: Db) -> LoggedSignals:

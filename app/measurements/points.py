@@ -55,7 +55,7 @@ def signals_of(kind: type[Zone | Site]) -> Collection[str]:
 
 
 def saved_points(place: Zone | Site) -> dict[str, NamedPoint]:
-    return {signal: NamedPoint(**point) for signal, point in place.points.items()}
+    return {signal: NamedPoint.model_construct(**point) for signal, point in place.points.items()}
 
 
 def save_points(
@@ -82,6 +82,6 @@ def points_by_name(place: Zone | Site) -> dict[str, Point]:
     saved = {
         point["name"].casefold(): Point(SIGNALS[signal], point.get("unit"))
         for signal, point in place.points.items()
-        if point.get("name")
+        if point.get("name") and (point.get("unit") or not units_of(SIGNALS[signal].quantity))
     }
     return saved | {name: Point(SIGNALS[name], None) for name in signals_of(type(place))}

@@ -58,7 +58,7 @@ class Rows:
         return Stored(stored=int(kept.sum()), rejected=rejected)
 
     def _add(self, signal: Signal, cells: list[Any]) -> None:
-        values = self.columns[signal.name] = _numbers(signal, cells)
+        values = self.columns[signal.name] = as_numbers(signal, cells)
         unusable = np.flatnonzero(~signal.plausible(values))
         self.rejected += [
             Rejection(index=i, field=signal.name, reason=why_impossible(signal, values[i]))
@@ -68,7 +68,7 @@ class Rows:
         values[unusable] = np.nan
 
 
-def as_number(signal: Signal, cell: object) -> float:
+def _as_number(signal: Signal, cell: object) -> float:
     """NaN for all that is neither a number nor one of the signal's own words."""
     if isinstance(cell, bool | str):
         return signal.words.get(str(cell).strip().lower(), math.nan)
@@ -84,10 +84,10 @@ def why_impossible(signal: Signal, value: float) -> str:
     return f"{value:g} is outside the possible range, {signal.range_text}. Check its unit."
 
 
-def _numbers(signal: Signal, cells: list[Any]) -> FloatArray:
+def as_numbers(signal: Signal, cells: list[Any]) -> FloatArray:
     if set(map(type, cells)) <= _NUMBERS_OR_NONE:
         try:
             return np.array(cells, np.float64)
         except OverflowError:
             pass
-    return np.array([as_number(signal, cell) for cell in cells], np.float64)
+    return np.array([_as_number(signal, cell) for cell in cells], np.float64)

@@ -34,6 +34,13 @@ class SiteWeather:
     values: dict[str, FloatArray]
 
 
+class _ForecastTrace(Trace):
+    @property
+    def bridged_us(self) -> int:
+        """Forecasts thin out with lead time, so their usual interval says little."""
+        return LONGEST_USUAL_INTERVAL_US
+
+
 def forecast_weather(
     database: Database,
     zone: ZoneProfile,
@@ -119,8 +126,7 @@ def _with_lead_in(
 def _step_means(name: str, samples: Samples, edges_us: IntArray) -> FloatArray:
     """NaN where the forecast has nothing to say."""
     last_us = int(samples.times_us[-1])
-    # Forecasts thin out with lead time, so no silence up to the longest usual one is a gap.
-    trace = Trace(samples, last_us, LONGEST_USUAL_INTERVAL_US // 2, on_change=False)
+    trace = _ForecastTrace(samples, last_us, on_change=False)
     if SIGNALS[name].held:
         # The last value holds as long as the one before it did.
         last_us += min(int(np.diff(samples.times_us[-2:]).sum()), LONGEST_USUAL_INTERVAL_US)

@@ -58,12 +58,17 @@ def _lock(
 
 def _lock_rows(session: Session, kind: Any, ids: set[int]) -> None:
     # SQLite's transaction already holds the only lock there is.
-    if not ids or session.get_bind().dialect.name == "sqlite":
+    if session.get_bind().dialect.name == "sqlite":
         return
-    session.flush()
-    rows = select(kind).where(kind.id.in_(ids)).order_by(kind.id).options(lazyload("*"))
-    if len(session.scalars(locked(rows)).all()) < len(ids):
-        raise Unavailable("deleted_meanwhile", "A zone or site was deleted just now. Send again.")
+    for some in _in_groups(sorted(ids)):
+        rows = select(kind).where(kind.id.in_(some)).order_by(kind.id).options(lazyload("*"))
+        if len(session.scalars(locked(rows)).all()) < len(some):
+            raise Unavailable("deleted_meanwhile", "A zone or site was just deleted. Send again.")
+
+
+def _in_groups(places: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    for first in range(0, len(places), _PLACES_IN_A_QUERY):
+        yield places[first : first + _PLACES_IN_A_QUERY]
 
 
 def _merge(
@@ -75,8 +80,7 @@ def _merge(
 ) -> list[tuple[Any, int]]:
     """Write the blocks that change, and give each place that changed with the time from which."""
     changed = []
-    for first in range(0, len(places), _PLACES_IN_A_QUERY):
-        group = places[first : first + _PLACES_IN_A_QUERY]
+    for group in _in_groups(places):
         stored = _stored_blocks(session, table, {place.id: spans_us[place] for place in group})
         rows: list[dict[str, Any]] = []
         for place in group:
@@ -98,8 +102,10 @@ def _stored_blocks(
     session: Session, table: type[Block], spans_us: dict[int, tuple[int, int]]
 ) -> dict[int, list[blocks.Row]]:
     sharing_a_span = defaultdict(list)
-    for place_id, span_us in spans_us.items():
-        sharing_a_span[span_us].append(place_id)
+    # Widened to whole hours, most spans of a batch are the same, and the query stays short.
+    for place_id, (first_us, last_us) in spans_us.items():
+        hours_us = first_us - first_us % HOUR_US, last_us - last_us % HOUR_US + HOUR_US
+        sharing_a_span[hours_us].append(place_id)
     overlapping = (
         and_(table.place_id.in_(ids), table.stop_us > first_us, table.start_us <= last_us)
         for (first_us, last_us), ids in sharing_a_span.items()
@@ -123,20 +129,23 @@ def _changes(
         if not len(part := new.between(start_us, stop_us)):
             continue
         old = blocks.unpack([row])
-        at = np.minimum(old.times_us.searchsorted(part.times_us), len(old) - 1)
-        differs = (old.times_us[at] != part.times_us) | (old.values[at] != part.values)
-        if differs.any():
-            rows = blocks.pack(place_id, signal, old.updated(part), start_us, stop_us)
-            yield int(part.times_us[differs.argmax()]), rows
+        if (changed_us := _first_difference_us(old, part)) is not None:
+            yield changed_us, blocks.pack(place_id, signal, old.updated(part), start_us, stop_us)
+
+
+def _first_difference_us(old: Samples, new: Samples) -> int | None:
+    if new.times_us[0] > old.times_us[-1]:
+        return int(new.times_us[0])
+    at = np.minimum(old.times_us.searchsorted(new.times_us), len(old) - 1)
+    differs = (old.times_us[at] != new.times_us) | (old.values[at] != new.values)
+    return int(new.times_us[differs.argmax()]) if differs.any() else None
 
 
 def _write(session: Session, table: type[Block], rows: list[dict[str, Any]]) -> None:
-    insert = upsert(session, table)
-    content = ("start_us", "first_us", "last_us", "count", "packed_times", "packed_values")
-    statement = insert.on_conflict_do_update(
-        index_elements=["place_id", "stop_us", "signal"],
-        set_={name: insert.excluded[name] for name in content},
-    )
+    insert = upsert(session, table.__table__)
+    key = ["place_id", "stop_us", "signal"]
+    content = {column.name: column for column in insert.excluded if column.name not in key}
+    statement = insert.on_conflict_do_update(index_elements=key, set_=content)
     session.connection().execute(statement, rows)
 
 

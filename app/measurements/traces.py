@@ -1,6 +1,7 @@
 """What one signal's readings say about the time between them: bridges and gaps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class Staircase:
 
         The step that begins at the last time lies in the future, so it gets the value in force.
         """
+        if np.array_equal(self.times_us, grid_us):
+            return self.values.copy()
         means = self.at(grid_us)
         first, stop = self.times_us.searchsorted([grid_us[0] + 1, grid_us[-1]])
         step_us = grid_us[-1] - grid_us[-2] if len(grid_us) > 1 else 1
@@ -70,13 +73,15 @@ class Trace:
 
     samples: Samples
     until_us: int
-    usual_us: int
     on_change: bool
 
     @classmethod
     def of(cls, samples: Samples, until_us: int, *, on_change: bool) -> "Trace":
-        samples = samples.between(None, until_us + 1)
-        return cls(samples, until_us, usual_interval_us(samples.times_us), on_change)
+        return cls(samples.between(None, until_us + 1), until_us, on_change)
+
+    @cached_property
+    def usual_us(self) -> int:
+        return usual_interval_us(self.samples.times_us)
 
     @property
     def bridged_us(self) -> int:
@@ -96,7 +101,9 @@ class Trace:
         """The indices of the readings that a gap follows."""
         times_us = self.samples.times_us
         silences_us = np.concatenate([times_us[1:], [self.until_us]]) - times_us
-        return np.flatnonzero(silences_us > self.bridged_us)
+        # Most windows have no long silence, and then the usual interval need not be found.
+        long = (silences_us > ALWAYS_BRIDGED_US).nonzero()[0]
+        return long[silences_us[long] > self.bridged_us] if len(long) else long
 
     def held(self) -> Staircase:
         """Each reading holds until the next; the last before a gap, for one usual interval."""
@@ -113,6 +120,8 @@ class Trace:
         """The value at each time: on the line between two readings, and level after the last."""
         if not len(self.samples):
             return np.full(len(times_us), np.nan)
+        if np.array_equal(self.samples.times_us, times_us):
+            return self.samples.values.copy()
         knots = self._with_level_silences() if self.on_change else self.samples
         values: FloatArray = np.interp(times_us, knots.times_us, knots.values, left=np.nan)
         last = self.before_gaps()

@@ -121,6 +121,12 @@ def test_saved_points_name_fields_measurements_and_entities(client, zone):
     assert "degF" in client.put(f"{zone}/points", json=without_unit).json()["detail"]
 
 
+def test_the_later_line_wins_whatever_its_other_fields(client, zone):
+    fields = ["hvac_kw=1", "hvac_kw=2,zone_temp_c=20", "hvac_kw=3"]
+    write(client, *(f"m,zone=office {each} {NS}" for each in fields))
+    assert stored(client, zone) == rows([0], hvac_kw=3, zone_temp_c=20)
+
+
 def test_a_malformed_line_is_a_400_that_loses_no_other(client, zone):
     answer = client.post("/write", content="m,zone=office hvac_kw=1\nm,zone=office hvac_kw=")
     assert (answer.status_code, list(answer.json())) == (400, ["error"])

@@ -72,19 +72,24 @@ def _secret(request: Request) -> str | None:
         return None
 
 
-router = api_router("InfluxDB protocol")
+_ERROR = {
+    "description": "An error, in InfluxDB's shape.",
+    "content": {"application/json": {"schema": {"type": "object"}}},
+}
+router = api_router("InfluxDB protocol", responses={"default": _ERROR})
 router.route_class = _InfluxRoute
 
 _guard = Depends(_KeyAsTokenOrPassword())
 _EXAMPLE = "hvac,zone=office-2 zone_temp_c=21.4,hvac_kw=3.2 1768464000000000000"
-_WRITE: dict[str, Any] = {
-    "status_code": 204,
-    "openapi_extra": {
-        "requestBody": {
-            "content": {"text/plain": {"schema": {"type": "string"}, "example": _EXAMPLE}}
-        }
-    },
-}
+
+
+def _body(media_type: str, example: str) -> dict[str, Any]:
+    return {
+        "requestBody": {"content": {media_type: {"schema": {"type": "string"}, "example": example}}}
+    }
+
+
+_WRITE: dict[str, Any] = {"status_code": 204, "openapi_extra": _body("text/plain", _EXAMPLE)}
 
 
 @router.post("/write", name="write_lines_v1", summary="Write lines, as to InfluxDB 1", **_WRITE)
@@ -120,7 +125,12 @@ async def influxdb_health() -> dict[str, str]:
     return {"name": "zonelearn", "status": "pass", "version": __version__}
 
 
-@router.post("/query", summary="Accept CREATE DATABASE", dependencies=[_guard])
+@router.post(
+    "/query",
+    summary="Accept CREATE DATABASE",
+    dependencies=[_guard],
+    openapi_extra=_body("text/plain", "q=CREATE DATABASE telegraf"),
+)
 async def influxdb_query(request: Request) -> dict[str, list[dict[str, str]]]:
     """Telegraf sends this before it writes. Nothing is created, and no other query is answered."""
     form = parse_qs((await read_body(request, _MAX_QUERY_BYTES)).decode(errors="replace"))

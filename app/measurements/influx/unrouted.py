@@ -74,12 +74,15 @@ class Leftovers:
     def __init__(self) -> None:
         self._counts: Counter[_Group] = Counter()
 
-    def add(self, reason: Reason, line: Line, fields: Iterable[str] = ()) -> None:
+    def add(self, reason: Reason, line: Line, lines: int, fields: Iterable[str] = ()) -> None:
+        """Count so many `lines` that are like this one."""
+        if not lines:
+            return
         zone, site = (line.tags.get(tag, "")[:_MAX_CHARACTERS] or None for tag in ("zone", "site"))
         names = tuple(n[:_MAX_CHARACTERS] for n in sorted(fields or line.fields)[:_MAX_FIELDS])
         group = _Group(reason, zone, site, line.measurement[:_MAX_CHARACTERS], names)
         has_room = group in self._counts or len(self._counts) < MAX_GROUPS - len(_MESSAGES)
-        self._counts[group if has_room else _Group(reason)] += 1
+        self._counts[group if has_room else _Group(reason)] += lines
 
     def add_malformed(self) -> None:
         self._counts[_Group("malformed")] += 1

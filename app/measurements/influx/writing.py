@@ -1,49 +1,74 @@
 """Sorts lines into zones and sites. A line that cannot be used never holds up the others."""
 
 from collections import defaultdict
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from app.access.caller import Caller
 from app.database.base import utc_now
 from app.database.connection import Database
-from app.errors import AppError
-from app.measurements.influx.unrouted import Leftovers
+from app.errors import AppError, TooLarge
+from app.measurements.influx.unrouted import Leftovers, Reason
 from app.measurements.line_protocol import BadLine, Line, parse_lines
 from app.measurements.points import Point, points_by_name
-from app.measurements.readings import EARLIEST_US, MOST_AHEAD_US, Readings, Samples, to_us
-from app.measurements.rows import as_number
+from app.measurements.readings import Readings, Samples, plausible_times, to_us
+from app.measurements.rows import as_numbers
+from app.measurements.schemas import MAX_ROWS
 from app.measurements.storing import store
 from app.measurements.units import to_si
+from app.thermal.series import FloatArray, IntArray
 from app.zones.lookup import Address, find_all
 from app.zones.tables import Site, Zone
 
-_LINES_AT_A_TIME = 10_000
+# Line numbers, their times, and one signal's values in them.
+_Column = tuple[IntArray, IntArray, FloatArray]
+_FAR_FUTURE_US = 2**62
+_MAX_TAGS_AND_FIELDS = 2_000_000
+
+
+@dataclass
+class _Alike:
+    """Lines with the same measurement, tags and field names, which are routed together."""
+
+    first: Line
+    numbers: list[int] = field(default_factory=list)
+    times_us: list[int] = field(default_factory=list)
+    cells: list[object] = field(default_factory=list)
+
+    @property
+    def address(self) -> Address | None:
+        if zone := self.first.tags.get("zone"):
+            return Address(Zone, zone)
+        return Address(Site, site) if (site := self.first.tags.get("site")) else None
 
 
 def write_lines(database: Database, caller: Caller, text: str, tick_ns: int) -> None:
     """Store all that can be stored, and then raise if a line was malformed."""
-    sorter = _Sorter(to_us(utc_now()), tick_ns)
-    first_bad: BadLine | None = None
-    lines = parse_lines(text)
-    while some := list(islice(lines, _LINES_AT_A_TIME)):
-        addressed = [(line, _address(line)) for line in some if isinstance(line, Line)]
-        unseen = {address for _, address in addressed if address} - sorter.points.keys()
-        with database.read() as session:
-            for address, place in find_all(session, caller, unseen).items():
-                sorter.points[address] = points_by_name(place)
-        for line, named in addressed:
-            sorter.add(line, named)
-        for bad in (line for line in some if isinstance(line, BadLine)):
-            first_bad = first_bad or bad
-            sorter.leftovers.add_malformed()
-
-    readings = sorter.readings()
+    now_us, leftovers = to_us(utc_now()), Leftovers()
+    groups, first_bad = _grouped(text, tick_ns, now_us, leftovers)
+    addresses = [group.address for group in groups]
     with database.write() as session:
-        places = find_all(session, caller, readings)
-        store(session, {place: readings[address] for address, place in places.items()})
-        sorter.leftovers.save(session, caller)
+        places = find_all(session, caller, set(filter(None, addresses)))
+        points = {address: points_by_name(place) for address, place in places.items()}
+        columns: dict[tuple[Address, str], list[_Column]] = defaultdict(list)
+        for group, address in zip(groups, addresses, strict=True):
+            if address is None:
+                leftovers.add("no_zone_or_site", group.first, len(group.numbers))
+            elif address not in places:
+                is_zone = address.kind is Zone
+                leftovers.add(
+                    "unknown_zone" if is_zone else "unknown_site", group.first, len(group.numbers)
+                )
+            else:
+                for signal, column in _columns(group, points[address], now_us, leftovers):
+                    columns[address, signal].append(column)
+        batch: dict[Zone | Site, Readings] = defaultdict(Readings)
+        for (address, signal), parts in columns.items():
+            batch[places[address]][signal] = _samples(parts)
+        store(session, batch)
+        leftovers.save(session, caller)
     if first_bad:
         raise AppError(
             "malformed_line",
@@ -52,10 +77,57 @@ def write_lines(database: Database, caller: Caller, text: str, tick_ns: int) -> 
         )
 
 
-def _address(line: Line) -> Address | None:
-    if zone := line.tags.get("zone"):
-        return Address(Zone, zone)
-    return Address(Site, site) if (site := line.tags.get("site")) else None
+def _grouped(
+    text: str, tick_ns: int, now_us: int, leftovers: Leftovers
+) -> tuple[list[_Alike], BadLine | None]:
+    if text.count("\n") > MAX_ROWS or text.count("=") > _MAX_TAGS_AND_FIELDS:
+        raise TooLarge(
+            "too_many_lines",
+            f"A write takes {MAX_ROWS:,} lines and {_MAX_TAGS_AND_FIELDS:,} tags and fields. "
+            "Send it in several requests.",
+        )
+    groups: dict[tuple[str, ...], _Alike] = {}
+    first_bad = None
+    for line in parse_lines(text):
+        if isinstance(line, BadLine):
+            first_bad = first_bad or line
+            leftovers.add_malformed()
+            continue
+        number, series, _, _, fields, ticks = line
+        key = (series, *fields)
+        group = groups.get(key) or groups.setdefault(key, _Alike(line))
+        time_us = now_us if ticks is None else ticks * tick_ns // 1000
+        group.numbers.append(number)
+        group.times_us.append(time_us if 0 < time_us < _FAR_FUTURE_US else 0)
+        group.cells += fields.values()
+    return list(groups.values()), first_bad
+
+
+def _columns(
+    group: _Alike, points: dict[str, Point], now_us: int, leftovers: Leftovers
+) -> Iterator[tuple[str, _Column]]:
+    line, numbers, times_us = group.first, np.array(group.numbers), np.array(group.times_us)
+    timely = plausible_times(times_us, now_us)
+    timely_lines = int(timely.sum())
+    leftovers.add("impossible_time", line, len(numbers) - timely_lines)
+    unknown = []
+    for place, key in enumerate(line.fields):
+        names = _names_of_value(line) if key == "value" else [key]
+        point = next((points[name.casefold()] for name in names if name.casefold() in points), None)
+        if point is None:
+            unknown.append(names[0])
+            continue
+        signal, unit = point
+        values = as_numbers(signal, group.cells[place :: len(line.fields)])
+        with np.errstate(over="ignore"):
+            values = to_si(values, unit, signal.quantity) if unit else values
+        kept = np.flatnonzero(signal.plausible(values) & timely)
+        leftovers.add("impossible_value", line, timely_lines - len(kept), [key])
+        if len(kept):
+            yield signal.name, (numbers[kept], times_us[kept], values[kept])
+    if unknown:
+        reason: Reason = "no_known_field" if len(unknown) == len(line.fields) else "fields_ignored"
+        leftovers.add(reason, line, timely_lines, unknown)
 
 
 def _names_of_value(line: Line) -> list[str]:
@@ -65,53 +137,10 @@ def _names_of_value(line: Line) -> list[str]:
     return [*([tags["point"]] if "point" in tags else []), *entity, line.measurement, "value"]
 
 
-class _Sorter:
-    def __init__(self, now_us: int, tick_ns: int) -> None:
-        self.points: dict[Address, dict[str, Point]] = {}
-        self.leftovers = Leftovers()
-        self._now_us = now_us
-        self._tick_ns = tick_ns
-        self._samples: dict[tuple[Address, str], tuple[list[int], list[float]]] = defaultdict(
-            lambda: ([], [])
-        )
-
-    def add(self, line: Line, address: Address | None) -> None:
-        if address is None:
-            return self.leftovers.add("no_zone_or_site", line)
-        points = self.points.get(address)
-        if points is None:
-            return self.leftovers.add(
-                "unknown_zone" if address.kind is Zone else "unknown_site", line
-            )
-        time_us = self._now_us if line.timestamp is None else line.timestamp * self._tick_ns // 1000
-        if not EARLIEST_US <= time_us <= self._now_us + MOST_AHEAD_US:
-            return self.leftovers.add("impossible_time", line)
-
-        unknown = []
-        for field, cell in line.fields.items():
-            point = points.get(field)
-            if point is None or field == "value":
-                names = _names_of_value(line) if field == "value" else [field]
-                point = next((points[n.casefold()] for n in names if n.casefold() in points), None)
-                if point is None:
-                    unknown.append(names[0])
-                    continue
-            signal, unit = point
-            value = as_number(signal, cell)
-            value = to_si(value, unit, signal.quantity) if unit else value
-            if signal.lowest <= value <= signal.highest:
-                times_us, values = self._samples[address, signal.name]
-                times_us.append(time_us)
-                values.append(value)
-            else:
-                self.leftovers.add("impossible_value", line, [field])
-        if unknown:
-            all_unknown = len(unknown) == len(line.fields)
-            self.leftovers.add("no_known_field" if all_unknown else "fields_ignored", line, unknown)
-        return None
-
-    def readings(self) -> dict[Address, Readings]:
-        readings: dict[Address, Readings] = defaultdict(Readings)
-        for (address, name), (times_us, values) in self._samples.items():
-            readings[address][name] = Samples.in_order(np.array(times_us), np.array(values, float))
-        return readings
+def _samples(parts: list[_Column]) -> Samples:
+    """Of two values for one time, that of the later line wins."""
+    if len(parts) == 1:
+        return Samples.in_order(*parts[0][1:])
+    numbers, times_us, values = map(np.concatenate, zip(*parts, strict=True))
+    order = numbers.argsort(kind="stable")
+    return Samples.in_order(times_us[order], values[order])
