@@ -22,7 +22,7 @@ class _Unit(NamedTuple):
 
 # Each quantity's first unit is the one stored. Spellings are as `_plain` leaves them.
 _UNITS = {
-    "degC": _Unit("temperature", 1, "c celsius degcelsius oc"),
+    "degC": _Unit("temperature", 1, "c celsius degcelsius"),
     "degF": _Unit("temperature", 5 / 9, "f fahrenheit degfahrenheit", zero=32),
     "K": _Unit("temperature", 1, "degk kelvin", zero=273.15),
     "kW": _Unit("power", 1, "kilowatt kilowatts kwth квт"),
@@ -68,7 +68,7 @@ _BY_SPELLING = {
 _REWRITES = [
     (re.compile(pattern), plain)
     for pattern, plain in (
-        (r"°|\u030a|degrees?|grados?|grad", "deg"),
+        (r"°|degrees?|grados?|grad", "deg"),
         (r"[\s_]per[\s_]", "/"),
         (r"(?<=[/-])(hr|hour)s?", "h"),
         (r"(?<=/)sec", "s"),
@@ -102,8 +102,13 @@ def to_si(values: _Values, unit: str, quantity: Quantity) -> _Values:
     return (values - given.zero) * factor
 
 
+def usual_characters(text: str) -> str:
+    """With ℃ as °C and m² as m2, and the signs that get typed for a degree as that."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
+
+
 def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower()
+    text = usual_characters(text).lower()
     for pattern, plain in _REWRITES:
         text = pattern.sub(plain, text)
     return text

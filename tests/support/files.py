@@ -1,6 +1,7 @@
 """Reads small files that a test spells out."""
 
 import io
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -35,4 +36,4 @@ def values_of(contents: FileContents) -> dict[str, list[float]]:
 
 
 def skips_of(contents: FileContents) -> dict[str, int]:
-    return {skipped.reason: skipped.count for skipped in contents.report.skipped}
+    return sum((Counter({s.reason: s.count}) for s in contents.report.skipped), Counter())

@@ -10,7 +10,7 @@ from babel.dates import get_timezone_name
 from app.errors import InvalidInput
 
 _TRANSLATED = {
-    "Z": "UTC", "UT": "UTC", "MEZ": "CET", "MESZ": "CEST", "HNEC": "CET", "HAEC": "CEST",
+    "MEZ": "CET", "MESZ": "CEST", "HNEC": "CET", "HAEC": "CEST",
     "OEZ": "EET", "OESZ": "EEST", "WEZ": "WET", "WESZ": "WEST", "HNE": "EST", "HAE": "EDT",
     "HNC": "CST", "HAC": "CDT", "HNR": "MST", "HAR": "MDT", "HNP": "PST", "HAP": "PDT",
 }  # fmt: skip

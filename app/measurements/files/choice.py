@@ -8,7 +8,7 @@ from functools import cached_property
 from app.errors import InvalidInput
 from app.measurements.files.options import ImportOptions, SavedPoint
 from app.measurements.files.points import Point
-from app.measurements.files.vocabulary import folded, split_unit
+from app.measurements.files.vocabulary import folded, standard_signal, tidied
 from app.zones.signals import SIGNALS, SIGNALS_BY_PARAMETER, Signal
 
 _NEAREST = 5
@@ -33,7 +33,7 @@ class Choice:
     @property
     def standard(self) -> Signal | None:
         """The signal whose name the point has, which says its unit too."""
-        return _standard(self.shown_name)
+        return standard_signal(self.shown_name)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Wishes:
         return {folded(name) for name in (*given, *remembered) if name}
 
     def include(self, names: list[str]) -> bool:
-        return any(folded(name) in self.names or _standard(name) for name in names)
+        return any(folded(name) in self.names or standard_signal(name) for name in names)
 
     def choose(self, points: list[Point]) -> list[Choice]:
         """A point that a parameter names feeds no other signal unasked."""
@@ -62,18 +62,17 @@ class Wishes:
         if self.options.signal and not any(
             choice.signal.parameter == self.options.signal for choice in choices.values()
         ):
-            signal, point = SIGNALS_BY_PARAMETER[self.options.signal], _only(points)
-            choices[signal.name] = self._choice(
-                signal, point.names[0] if point.named else None, [point]
-            )
+            signal, found = SIGNALS_BY_PARAMETER[self.options.signal], _only(points)
+            name = found[0].names[0] if found[0].named else None
+            choices[signal.name] = self._choice(signal, name, found)
         free = [p for p in kept if not any(p in choice.points for choice in choices.values())]
         for signal in SIGNALS.values():
             if signal.name in choices or self.options.point_of(signal) == "":
                 continue
             name = self.saved.get(signal.name, SavedPoint()).name
-            if name and _standard(name) in (None, signal) and (found := _called(name, free)):
+            if name and standard_signal(name) in (None, signal) and (found := _called(name, free)):
                 choices[signal.name] = self._choice(signal, name, found)
-            elif found := [p for p in free if signal in map(_standard, p.names)]:
+            elif found := [p for p in free if signal in map(standard_signal, p.names)]:
                 choices[signal.name] = Choice(signal, signal.name, found)
         return [choices[name] for name in SIGNALS if name in choices]
 
@@ -89,26 +88,21 @@ def listed(points: list[Point], most: int = 10) -> str:
     return ", ".join(f"'{name[:200]}'" for name in names[:most]) + more
 
 
-def _standard(name: str) -> Signal | None:
-    spellings = (folded(name), split_unit(name)[0])
-    return next(filter(None, (SIGNALS.get(text.replace(" ", "_")) for text in spellings)), None)
-
-
 def _called(name: str, points: list[Point]) -> list[Point]:
-    exact = [point for point in points if name in point.names]
+    exact = [point for point in points if tidied(name) in map(tidied, point.names)]
     return exact or [point for point in points if folded(name) in map(folded, point.names)]
 
 
-def _only(points: list[Point]) -> Point:
+def _only(points: list[Point]) -> list[Point]:
     candidates = [point for point in points if point.primary] or points
-    if len(candidates) > 1:
+    if len({folded(c.names[0]) for c in candidates}) > 1 or not all(c.kept for c in candidates):
         raise InvalidInput(
             "several_points",
             f"signal is for a file of one point, and this one has {listed(candidates)}. "
             "Name the point in its place, as in zone_temp=NAME.",
             parameter="signal",
         )
-    return candidates[0]
+    return candidates
 
 
 def _missing(signal: Signal, name: str, points: list[Point]) -> InvalidInput:

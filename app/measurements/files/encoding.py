@@ -75,6 +75,7 @@ def _code_page(sample: bytes, names: Collection[str], timezone: str) -> str:
     found = {page: sum(name in text for name in wanted) for page, text in texts.items()}
     if any(found.values()):
         return max(found, key=found.__getitem__)
+    texts = {page: text for page, text in texts.items() if re.search("°[cf]", text)} or texts
     if {byte for byte in sample if byte > 127} <= _WESTERN_SYMBOLS:
         return "cp1252"
     if local and local[0] in texts:
@@ -82,5 +83,5 @@ def _code_page(sample: bytes, names: Collection[str], timezone: str) -> str:
     # Western accents stand alone or in pairs, and are too few for statistics.
     if "cp1252" in texts and not re.search(rb"[\x80-\xff]{4}", sample):
         return "cp1252"
-    likeliest = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-    return likeliest.encoding if likeliest else "cp1252"
+    likeliest = from_bytes(sample, cp_isolation=list(texts)).best()
+    return likeliest.encoding if likeliest else next(iter(texts))

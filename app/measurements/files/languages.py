@@ -9,15 +9,15 @@ from babel.core import get_global
 from babel.languages import get_official_languages
 
 _LANGUAGES = (
-    "en de fr es es_MX pt it nl ca sv da nb fi is et lv lt pl cs sk sl hr hu ro bg el tr ru uk sr "
-    "id ms vi th he ar zh zh_Hant ja ko"
+    "en de de_AT fr es es_MX pt it nl ca sv da nb fi is et lv lt pl cs sk sl hr hu ro bg el tr "
+    "ru uk sr id ms vi ar zh zh_Hant ja ko"
 )
 _SHORTEST_PREFIX = 3
 # Windows and Java shorten or word these in their own way.
 _OTHER_MONTHS = {"mrz": 3, "maerz": 3}
 _HALF_DAYS = {
-    **dict.fromkeys(("am", "a", "vorm", "fm", "上午", "午前", "오전", "πμ", "ص", "oo"), 0),
-    **dict.fromkeys(("pm", "p", "nachm", "em", "下午", "午後", "오후", "μμ", "م", "os"), 12),
+    **dict.fromkeys(("am", "a", "vorm", "凌晨", "清晨", "早上"), 0),
+    **dict.fromkeys(("pm", "p", "nachm", "中午", "傍晚", "晚上"), 12),
 }
 
 
@@ -50,7 +50,15 @@ def is_weekday(word: str) -> bool:
 
 def half_day_h(words: str) -> int | None:
     """0 for a spelling of AM, and 12 for one of PM."""
-    return _HALF_DAYS.get(plain(words))
+    word = plain(words)
+    return _HALF_DAYS[word] if word in _HALF_DAYS else _half_days().get(word)
+
+
+@cache
+def _half_days() -> dict[str, int]:
+    forms = [Locale.parse(language).day_periods["format"] for language in _LANGUAGES.split()]
+    halves = (("am", 0), ("pm", 12))
+    return {plain(form["abbreviated"][half]): hours for form in forms for half, hours in halves}
 
 
 @cache
@@ -61,7 +69,9 @@ def _months(languages: str) -> dict[str, dict[str, int]]:
         spelled = defaultdict(set)
         for forms in Locale.parse(language).months.values():
             for month, name in (*forms["wide"].items(), *forms["abbreviated"].items()):
-                name = "" if any(map(str.isdigit, name)) else plain(name.split()[-1])
+                name = (
+                    "" if any(map(str.isdigit, name)) else plain(name.replace("’", " ").split()[-1])
+                )
                 for length in range(min(_SHORTEST_PREFIX, len(name)), len(name) + 1):
                     spelled[name[:length]].add(month)
         for name, months in spelled.items():

@@ -13,7 +13,8 @@ from app.measurements.files.stamps import StampReader
 from app.measurements.files.vocabulary import TIME_HEADER, folded
 from app.measurements.units import recognise
 
-Row = list[str]
+# Tuples of text escape the garbage collector, which lists would keep busy for half of an import.
+Row = tuple[str, ...]
 # A report's key has a line for each of its columns.
 _MOST_HEAD_ROWS = limits.MAX_COLUMNS + 500
 _MOST_HEAD_CELLS = 100_000
@@ -32,7 +33,6 @@ class Layout:
     first_row: int
     time_column: int
     sample: list[Row]
-    has_clock: bool
 
 
 def cell_at(row: Row, column: int) -> str:
@@ -60,7 +60,7 @@ def read_head(rows: Iterator[Row], stamps: StampReader) -> list[Row]:
 
 
 def find_layout(head: list[Row], stamps: StampReader) -> Layout | None:
-    rows = {index: [cell.strip() for cell in row] for index, row in enumerate(head) if any(row)}
+    rows = {index: tuple(map(str.strip, row)) for index, row in enumerate(head) if any(row)}
     rows = {index: row for index, row in rows.items() if any(row)}
     written: dict[int, list[int]] = defaultdict(list)
     counted: dict[int, list[int]] = defaultdict(list)
@@ -68,31 +68,38 @@ def find_layout(head: list[Row], stamps: StampReader) -> Layout | None:
         for column, cell in enumerate(row if _filled(row) > 1 else ()):
             if shape := stamps.shape_of(cell):
                 (counted if shape.count_us else written)[column].append(index)
+
+    def titled(column: int, first: int) -> bool:
+        above = [row for index, row in rows.items() if index < first][-_MOST_HEADER_ROWS:]
+        return any(_names_a_time(cell_at(row, column)) for row in above)
+
+    most_written = max(map(len, written.values()), default=0)
     # A column of numbers is taken for times only on the word of its header.
     for column, indices in counted.items():
-        above = [row for index, row in rows.items() if index < indices[0]][-_MOST_HEADER_ROWS:]
-        titled = any(_names_a_time(cell_at(row, column)) for row in above)
-        if titled and len(indices) > 2 * max(map(len, written.values()), default=0):
+        if len(indices) > 2 * most_written and titled(column, indices[0]):
             written[column] = indices
     if not written:
         return None
 
-    def merit(column: int) -> tuple[bool, int, int]:
+    def merit(column: int) -> tuple[bool, bool, int, int]:
         common = 2 * len(written[column]) > max(map(len, written.values()))
-        return common, len({rows[index][column] for index in written[column]}), -column
+        return (
+            common,
+            titled(column, written[column][0]),
+            len({rows[index][column] for index in written[column]}),
+            -column,
+        )
 
     column = max(written, key=merit)
     dated = _without_dated_titles(rows, written[column], column)
     sample = [rows[index] for index in dated]
     above = [row for index, row in rows.items() if index < dated[0]]
     header = _header_position(above, column, sample)
-    shapes = [stamps.shape_of(row[column]) for row in sample]
-    has_clock = any(shape and ("hour" in shape.spans or shape.count_us) for shape in shapes)
     if header is None:
-        return Layout(above, [], [], dated[0], column, sample, has_clock)
+        return Layout(above, (), [], dated[0], column, sample)
     subheads = [row for row in above[header + 1 :] if not _is_data(row, column)]
     first_row = list(rows)[header + len(subheads)] + 1
-    return Layout(above[:header], above[header], subheads, first_row, column, sample, has_clock)
+    return Layout(above[:header], above[header], subheads, first_row, column, sample)
 
 
 def _without_dated_titles(rows: dict[int, Row], dated: list[int], column: int) -> list[int]:

@@ -1,7 +1,6 @@
 """Numbers as they are written: with either decimal mark, grouped digits, a unit, or as a word."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from math import nan
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.measurements.units import UNIT_NAMES, recognise
+from app.measurements.units import UNIT_NAMES, recognise, usual_characters
 from app.zones.signals import SIGNALS
 
 # `value` takes a lone mark as decimal. `doubt` is that mark's code point if it may instead group
@@ -59,9 +58,9 @@ def _read_bare_numbers(texts: Sequence[str]) -> tuple[Numbers, set[str]]:
     """The quick way, for cells that are all empty or numbers with one kind of mark."""
     joined = "\n".join(["", *texts, ""])
     mark = "," if "," in joined else "."
-    if "_" in joined or (mark == "," and "." in joined):
+    pointed = joined.replace(",", ".").split("\n")[1:-1] if mark == "," else texts
+    if "_" in joined or (mark == "," and "." in joined) or len(pointed) != len(texts):
         raise ValueError
-    pointed = [text.replace(",", ".") for text in texts] if mark == "," else texts
     if "\n\n" in joined:
         pointed = [text or "nan" for text in pointed]
     numbers = np.zeros(len(texts), NUMBER)
@@ -74,7 +73,7 @@ def _read_bare_numbers(texts: Sequence[str]) -> tuple[Numbers, set[str]]:
 
 
 def read_cell(text: str) -> Cell:
-    text = unicodedata.normalize("NFKC", text.strip()[:_LONGEST_CELL])
+    text = usual_characters(text.strip()[:_LONGEST_CELL])
     text = text.replace("−", "-").replace("–", "-")
     if text.lower() in _WORDS:
         return Cell(label=LABELS.index(text.lower()))

@@ -59,12 +59,14 @@ class Gatherer:
     marks: set[str] = field(default_factory=set)
     rows: int = 0
     _values: int = 0
-    _has_primary: bool = False
+    _first_primary: str | None = None
 
     def gather(self, table: Table) -> None:
         columns = table.columns
         for column in columns.values:
             self.marks |= read_numbers([cell_at(r, column.index) for r in table.layout.sample])[1]
+        times = {column.times for column in columns.values}
+        zones = {group: stated_timezone(table.layout, group, self.notes) for group in times}
         found: dict[tuple[tuple[str, ...], int], Point] = {}
         for chunk in read_chunks(table, self.stamps, self.notes):
             self.rows += len(chunk.rows)
@@ -73,7 +75,9 @@ class Gatherer:
                     if (key, column.index) not in found:
                         if key and not column.primary and not any(part.cells(column.index)):
                             continue
-                        found[key, column.index] = self._add(table, key, column)
+                        found[key, column.index] = self._add(
+                            table, key, column, zones[column.times]
+                        )
                     point = found[key, column.index]
                     if point.kept:
                         self._keep(point, part, column)
@@ -81,7 +85,9 @@ class Gatherer:
                         label = LABELS[read_cell(_texts(part.rows[:1], column)[0]).label]
                         point.unit_in_cells = label if label in UNIT_NAMES else None
 
-    def _add(self, table: Table, key: tuple[str, ...], column: ValueColumn) -> Point:
+    def _add(
+        self, table: Table, key: tuple[str, ...], column: ValueColumn, zone: tzinfo | None
+    ) -> Point:
         check_limit(len(self.points) + 1, limits.MAX_POINTS, "points")
         header = cell_at(table.layout.header, column.index) or f"column {column.index + 1}"
         own = [name for name in key if name]
@@ -94,11 +100,11 @@ class Gatherer:
         names = [*own, header, f"column {column.index + 1}"]
         if table.sheet:
             names.insert(-1, f"{table.sheet}!{names[0]}")
-        zone = stated_timezone(table.layout, column.times)
         point = Point(names, bool(own), column.primary, unit, zone)
-        first = not self.points or (column.primary and not self._has_primary)
+        if column.primary and self._first_primary is None:
+            self._first_primary = folded(names[0])
+        first = not self.points or folded(names[0]) == self._first_primary
         point.kept = first or self.is_wanted(names)
-        self._has_primary |= column.primary
         self.points.append(point)
         return point
 

@@ -20,7 +20,7 @@ def settle_passes(
     if not repeated.any():
         return instants.early_us, untold
     plain_us = instants.early_us[~repeated]
-    steps_us = np.diff(plain_us if len(np.unique(plain_us)) > 1 else instants.early_us)
+    steps_us = np.diff(plain_us if (plain_us != plain_us[:1]).any() else instants.early_us)
     forwards, backwards = int((steps_us > 0).sum()), int((steps_us < 0).sum())
     if min(forwards, backwards) > 1 + _MOST_OUT_OF_ORDER * (forwards + backwards):
         return instants.early_us, repeated

@@ -81,10 +81,11 @@ class Notes:
         """Count skips. Only the first few `rows`, each a number and a text, are looked at."""
         if not count:
             return
-        entry = self.skipped.setdefault(
-            (reason, signal),
-            Skipped(reason=reason, message=_REASONS[reason], signal=signal, count=0, examples=[]),
-        )
+        if (reason, signal) not in self.skipped:
+            self.skipped[reason, signal] = Skipped(
+                reason=reason, message=_REASONS[reason], signal=signal, count=0, examples=[]
+            )
+        entry = self.skipped[reason, signal]
         entry.count += count
         for _, (row, text) in zip(range(_EXAMPLES - len(entry.examples)), rows, strict=False):
             entry.examples.append(SkippedRow(row=row, text=str(text)[:_SHOWN_CHARACTERS]))

@@ -36,7 +36,9 @@ class Chunk:
 def read_chunks(table: Table, stamps: StampReader, notes: Notes) -> Iterator[Chunk]:
     times = list(dict.fromkeys(column.times for column in table.columns.values))
     width = table.columns.width
-    first = table.layout.first_row + 1
+    first, other_rows = table.layout.first_row + 1, 0
+    if not times:
+        return
     while rows := list(islice(table.rows, max(_FEWEST_CHUNK_ROWS, _CHUNK_CELLS // width))):
         numbers = np.arange(first, first + len(rows))
         first += len(rows)
@@ -45,8 +47,11 @@ def read_chunks(table: Table, stamps: StampReader, notes: Notes) -> Iterator[Chu
         too_wide = _fit_to_width(rows, width)
         read = {group: stamps.read(_joined(rows, group)) for group in times}
         timed = np.any([found["date"] != 0 for found in read.values()], axis=0)
-        for position in np.flatnonzero(~timed).tolist() if times else ():
-            _note_other_row(table, rows[position], int(numbers[position]), notes)
+        for position in np.flatnonzero(~timed).tolist():
+            if any(rows[position]):
+                other_rows += 1
+                check_limit(other_rows, limits.MAX_OTHER_ROWS, "rows without a readable time")
+                _note_other_row(table, rows[position], int(numbers[position]), notes)
         if table.layout.header and table.format == "text":
             too_wide = [position for position in too_wide if timed[position]]
             shown = ((int(numbers[position]), _shown(rows[position])) for position in too_wide)
@@ -65,11 +70,10 @@ def _fit_to_width(rows: list[Row], width: int) -> list[int]:
     too_wide = []
     if set(map(len, rows)) != {width}:
         for position, row in enumerate(rows):
-            if any(row[width:]) and width_of(_rejoin_sets(row)) > width:
+            if any(row[width:]) and width_of(row := _rejoin_sets(row)) > width:
                 check_limit(width_of(row), limits.MAX_COLUMNS, "columns")
                 too_wide.append(position)
-            elif len(row) < width:
-                row += [""] * (width - len(row))
+            rows[position] = row + ("",) * (width - len(row))
     return too_wide
 
 
@@ -78,7 +82,7 @@ def _rejoin_sets(row: Row) -> Row:
     opened = next((i for i, cell in enumerate(row) if cell[:1] == "{" and "}" not in cell), None)
     closed = next((i for i, cell in enumerate(row) if cell[-1:] == "}" and "{" not in cell), None)
     if opened is not None and closed is not None and opened < closed:
-        row[opened : closed + 1] = [",".join(row[opened : closed + 1])]
+        return (*row[:opened], ",".join(row[opened : closed + 1]), *row[closed + 1 :])
     return row
 
 
@@ -89,8 +93,8 @@ def _joined(rows: list[Row], columns: tuple[int, ...]) -> list[str]:
 
 def _note_other_row(table: Table, row: Row, number: int, notes: Notes) -> None:
     layout = table.layout
-    cells, header = ([folded(cell) for cell in r[: width_of(r)]] for r in (row, layout.header))
-    if not cells or cells == header:
+    cells, header = (tuple(map(folded, r[: width_of(r)])) for r in (row, layout.header))
+    if not cells or (header and all(map(str.__eq__, cells, header))):
         return
     time, path = cell_at(cells, layout.time_column), point_path(row)
     new_header = time and len(cells) > 1 and time == cell_at(header, layout.time_column)

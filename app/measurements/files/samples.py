@@ -52,6 +52,10 @@ class Sampler:
         again = times_us[1:] == times_us[:-1]
         same = again & (values[1:] == values[:-1])
         _check_one_series(choice, times_us, again & ~same, (sources[1:] != sources[:-1]) & ~same)
+        if len(parts) > 1:
+            self.notes.warn(
+                f"{len(parts)} series are called '{choice.shown_name}', and were joined."
+            )
         for reason, left_out in (("repeated_row", same), ("replaced_value", again & ~same)):
             shown = (
                 (int(rows[i]), from_us(times_us[i]).isoformat()) for i in np.flatnonzero(left_out)

@@ -10,9 +10,11 @@ from itertools import chain, islice
 from typing import IO
 
 from app.errors import AppError, InvalidInput
+from app.measurements.files import limits
 from app.measurements.files.columns import Columns, ValueColumn, find_columns
 from app.measurements.files.encoding import detect_encoding, marked_encoding
 from app.measurements.files.layout import Layout, Row, find_layout, read_head
+from app.measurements.files.limits import check_limit
 from app.measurements.files.options import ImportOptions
 from app.measurements.files.report import Format, Notes
 from app.measurements.files.stamps import StampReader
@@ -48,14 +50,16 @@ def find_tables(
     stamps: StampReader,
     notes: Notes,
 ) -> Iterator[Table]:
-    """`names` are those of the wanted points, which help to tell a code page."""
+    """`names` are those of the wanted points, which help to tell a code page and a column."""
     file, workbook = unpack(file)
     if workbook:
         for sheet, rows in read_sheets(file, workbook, options.sheet):
             head = read_head(rows, stamps)
             if layout := find_layout(head, stamps):
                 rest = chain(head[layout.first_row :], rows)
-                yield Table("workbook", layout, find_columns(layout, stamps), rest, sheet=sheet)
+                yield Table(
+                    "workbook", layout, find_columns(layout, names, stamps), rest, sheet=sheet
+                )
         return
 
     # A first pass refuses what is too large, before any of it is kept.
@@ -74,7 +78,7 @@ def find_tables(
     elif found := _find_separator(start, stamps):
         separator, layout = found
         rows = islice(_split(texts, separator), layout.first_row, None)
-        yield Table("text", layout, find_columns(layout, stamps), rows, encoding, separator)
+        yield Table("text", layout, find_columns(layout, names, stamps), rows, encoding, separator)
 
 
 def _texts(file: IO[bytes], encoding: str) -> Iterator[str]:
@@ -101,7 +105,7 @@ def _split(texts: Iterator[str], separator: str) -> Iterator[Row]:
             if reader.line_num > line + 1 and _SWALLOWED_ROW.search("".join(row)):
                 raise csv.Error
             line = reader.line_num
-            yield row
+            yield tuple(row)
     except csv.Error:
         raise unreadable(
             f"A quotation mark in line {line + 1} is not closed, or a cell there is far too long.",
@@ -136,19 +140,21 @@ def _line_protocol(texts: Iterator[str], encoding: str, notes: Notes) -> Table:
     """A long table with a row for each field, named by its key and by its series and key."""
 
     def rows() -> Iterator[Row]:
-        lines_before = 0
+        lines_before = malformed = 0
         for text in texts:
             for line in parse_lines(text):
                 number = lines_before + line.number
                 if isinstance(line, BadLine) or line.timestamp is None:
                     shown = line.text if isinstance(line, BadLine) else line.series
                     notes.skip("malformed_line", None, 1, [(number, shown)])
+                    malformed += 1
+                    check_limit(malformed, limits.MAX_OTHER_ROWS, "malformed lines")
                     continue
                 time = str(line.timestamp)
                 for key, value in line.fields.items():
-                    yield [str(number), time, key, f"{line.series} {key}", cell_text(value)]
+                    yield str(number), time, key, f"{line.series} {key}", cell_text(value)
             lines_before += text.count("\n")
 
-    layout = Layout([], [], [], 0, 1, [], has_clock=True)
-    columns = Columns([ValueColumn(4, [], None, (1,), primary=True)], names=[2, 3], width=5)
+    layout = Layout([], (), [], 0, 1, [])
+    columns = Columns([ValueColumn(4, (1,), primary=True)], names=[2, 3], width=5)
     return Table("line_protocol", layout, columns, rows(), encoding)

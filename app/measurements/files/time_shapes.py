@@ -46,7 +46,7 @@ _CLOCKS = [
         r"^0{8}[T _]?(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?(?!0)",
         # 14.30.00 and 14h30 are clocks only after a date.
         r"^[^0]*0+[^0]+0+[^:]*?(?<![0.+-])(?P<hour>00?)(?:\.| ?[hH时時시] ?)(?P<minute>00)"
-        rf"(?:(?:\.|[分분] ?){_SECONDS})?(?![0:])",
+        rf"(?:(?:\.| min |[分분] ?){_SECONDS})?(?![0:])",
         rf"(?<![0:])(?P<hour>00?):(?P<minute>00?)(?::{_SECONDS})?(?!0)",
     )
 ]
@@ -57,11 +57,12 @@ _OFFSET = re.compile(
 _HALF_DAY = re.compile(r"(?<![^\W0-9_])[^\W0-9_]\. ?[^\W0-9_]\b\.?|[^\W0-9_]+")
 _COUNT = re.compile(r" *(?P<count>0+)(?:[.,](?P<fraction>0+))? *")
 _COMPACT_DATE = re.compile(r" *(?P<year>0000)(?P<month>00)(?P<day>00)[Tt_ ]*")
+_UTC = ("Z", "UT", "UTC", "GMT")
 _WORD = re.compile(r"[^\W0-9_]+")
-_PUNCTUATION = re.compile(r"[\w\s.,/()'-]*")
-_FILLERS = frozenset(
-    plain(word)
-    for word in "t at de del of st nd rd th er um à kl klo uhr h г r 年 月 日 년 월 일 分 秒 분 초".split()  # noqa: SIM905
+_PUNCTUATION = re.compile(r"[\w\s.,،/()'’-]*")
+_FILLERS = (
+    "t at d de del of st nd rd th er um a as kl klo uhr h s m r g gada г р ч "
+    "年 月 日 년 월 일 分 秒 분 초"
 )
 # By its digits: a spreadsheet's days, or Unix seconds, milliseconds, microseconds or nanoseconds.
 _COUNT_US = {5: 86_400_000_000, 9: 1_000_000, 10: 1_000_000, 13: 1000, 16: 1, 19: 1}
@@ -85,13 +86,18 @@ def read_shape(text: str, timezone: str) -> Shape | None:
         shape = replace(shape, spans=shape.spans | _spans(offset), offset_sign=sign)
         rest = _blanked(rest, offset.span())
     for word in _HALF_DAY.finditer(rest):
-        beside_clock = word.start() >= clock.end() or not word[0].isascii()
-        beside_clock |= plain(word[0]) in ("am", "pm")
-        if beside_clock and (hours := half_day_h(word[0])) is not None:
+        leads = not rest[word.end() : clock.end()].strip(" .") and not _is_filler(word[0])
+        beside_clock = word.start() >= clock.end() or (leads and not is_weekday(word[0]))
+        if (
+            beside_clock
+            and word[0].upper() not in _UTC
+            and (hours := half_day_h(word[0])) is not None
+        ):
             shape, rest = replace(shape, half_day_h=hours), _blanked(rest, word.span())
-    words = [word for word in _WORD.finditer(rest, clock.end()) if plain(word[0]) not in _FILLERS]
+    words = [word for word in _WORD.finditer(rest, clock.end()) if not _is_filler(word[0])]
     if words and len(words[-1][0]) <= 5 and "0" in rest[: clock.start("hour")] and not offset:
-        shape = replace(shape, abbreviation=words[-1][0].upper())
+        name = words[-1][0].upper()
+        shape = replace(shape, offset_sign=1) if name in _UTC else replace(shape, abbreviation=name)
         rest = _blanked(rest, words[-1].span())
     return _with_date(shape, rest, timezone)
 
@@ -105,8 +111,9 @@ def _with_date(shape: Shape, text: str, timezone: str) -> Shape | None:
         return None
     if lengths.count(4) > 1 or (lengths[0] != 4 and lengths[-1] == 1):
         return None
-    words = [word for word in _WORD.findall(text) if plain(word) not in _FILLERS]
-    month = month_number(words.pop(), timezone) if len(numbers) == 2 and words else None
+    words = [word for word in _WORD.findall(text) if not _is_filler(word)]
+    named = len(numbers) == 2 and words and text.rfind(words[-1]) < numbers[-1][0]
+    month = month_number(words.pop(), timezone) if named else None
     if (len(numbers) == 2 and not month) or not all(map(is_weekday, words)):
         return None
     if lengths[0] == 4:
@@ -121,6 +128,10 @@ def _with_date(shape: Shape, text: str, timezone: str) -> Shape | None:
     parts = ("day", "year") if month else ("day", "month", "year")
     spans = shape.spans | dict(zip(parts, numbers, strict=True))
     return replace(shape, spans=spans, kind=kind, month=month)
+
+
+def _is_filler(word: str) -> bool:
+    return plain(word) in _FILLERS.split()
 
 
 def _spans(match: re.Match[str]) -> dict[str, Span]:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from app.measurements.files.layout import Layout, Row, cell_at
 from app.measurements.files.numbers import read_cell
+from app.measurements.files.report import Notes
 from app.measurements.files.stamps import StampReader
 from app.zones.timezones import check_timezone
 
@@ -15,6 +16,7 @@ _PATH = re.compile(r"(?i:history:)(.+)|(.*(?:[^\W\d_] ?/|/ ?[^\W\d_]).*)")
 _UTC = re.compile(
     r"(?<![a-z])(?:utc|gmt) ?(?:([-+−])(1[0-4]|0?\d)(?::?([0-5]\d))?)?(?![a-z])", re.I
 )
+_ABBREVIATION = re.compile(r"\b[A-Z]{1,2}[SDE]T\b|\(UTC[-+]")
 _IANA = re.compile(r"[A-Z][a-z]+/[\w/+-]+")
 _ABOUT_TIMEZONE = re.compile(r"time ?_?zone|zeitzone|times? (?:are |is )?in\b", re.I)
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
@@ -29,7 +31,7 @@ def point_path(row: Row) -> str | None:
     return (match[1] or match[2]).strip() if match else None
 
 
-def stated_timezone(layout: Layout, time_columns: tuple[int, ...]) -> tzinfo | None:
+def stated_timezone(layout: Layout, time_columns: tuple[int, ...], notes: Notes) -> tzinfo | None:
     """As in a header `Time (UTC)` or `Date Time, GMT-05:00`, or a line `Time zone: UTC`."""
     rows = (layout.header, *layout.subheads)
     texts = [cell_at(row, column) for row in rows for column in time_columns]
@@ -42,6 +44,11 @@ def stated_timezone(layout: Layout, time_columns: tuple[int, ...]) -> tzinfo | N
         if (match := _UTC.search(text)) and not re.match(r"\) ?\w", text[match.end() :]):
             offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
             return timezone(offset if match[1] == "+" else -offset)
+        if _ABBREVIATION.search(text):
+            notes.warn(
+                f"The file says '{text[:80]}', but its times were read on the local clock. "
+                "Give file_timezone if they follow another."
+            )
     return None
 
 

@@ -1,14 +1,18 @@
 """The words by which headers and status cells are known, in the languages of common exports."""
 
 import re
-import unicodedata
 
-from app.measurements.units import recognise
+from app.measurements.units import recognise, usual_characters
+from app.zones.signals import SIGNALS, Signal
+
+
+def tidied(text: str) -> str:
+    """Without differences of spacing or Unicode form."""
+    return " ".join(usual_characters(text).split())
 
 
 def folded(text: str) -> str:
-    """Without differences of letter case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return tidied(text).casefold()
 
 
 def _any_of(words: str) -> str:
@@ -48,8 +52,8 @@ TRUSTED = _whole_word(
 )
 HARMLESS = _whole_word(r"(?:unacked)?~alarm\w* overrid\w+ (?:high|low)~(?:alarm|warning|limit)")
 VOIDING = _whole_word(
-    r"down (?<!no.)fault stale disabled null bad unreliable invalid error offline uncertain fail\w* "
-    r"out~of~service no~data unzuverlässig \w*fehler störung fallo falla défaut "
+    r"down (?<!no.)fault stale disabled null bad unreliable invalid error offline uncertain "
+    r"fail\w* out~of~service no~data unzuverlässig \w*fehler störung fallo falla défaut "
     r"(?:no|non|not|não|nicht)~(?:ok|good|reliable|valid|fiable|confiable|confiável|affidabile)"
 )
 
@@ -60,13 +64,19 @@ _LONGEST_UNIT = 24
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A name such as `Heat [kW]` or `Room °F`, folded and without its unit; and that unit."""
-    name = unicodedata.normalize("NFKC", name).strip()
+    name = usual_characters(name).strip()
     for match in reversed(list(_IN_BRACKETS.finditer(name))):
         if unit := recognise(match[1] or match[2]):
             return folded(name[: match.start()] + name[match.end() :]), unit
     for match in _WORD_START.finditer(name, max(1, len(name) - _LONGEST_UNIT)):
         # A bare C, F, K or W is as likely to name a wing of the building, and TR a room.
         ending = name[match.start() :]
-        if ending.lower() not in ("c", "f", "k", "w", "oc", "tr") and (unit := recognise(ending)):
+        if ending.lower() not in ("c", "f", "k", "w", "tr") and (unit := recognise(ending)):
             return folded(name[: match.start()]), unit
     return folded(name), None
+
+
+def standard_signal(name: str) -> Signal | None:
+    """The signal that is called this in a measurement."""
+    spellings = (folded(name), split_unit(name)[0])
+    return next(filter(None, (SIGNALS.get(text.replace(" ", "_")) for text in spellings)), None)

@@ -11,6 +11,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from app.errors import InvalidInput
 from app.measurements.files import limits
+from app.measurements.files.layout import Row
 from app.measurements.files.limits import check_limit
 from app.measurements.files.unpacking import open_member, unreadable
 
@@ -21,7 +22,7 @@ _HALF_SECOND = timedelta(milliseconds=500)
 
 def read_sheets(
     file: IO[bytes], archive: zipfile.ZipFile, chosen: str | None
-) -> Iterator[tuple[str, Iterator[list[str]]]]:
+) -> Iterator[tuple[str, Iterator[Row]]]:
     """The name and the rows of the chosen sheet, or of every one."""
     _check_size(archive)
     file.seek(0)
@@ -39,11 +40,11 @@ def read_sheets(
         yield name, _rows(book, name)
 
 
-def _rows(book: CalamineWorkbook, name: str) -> Iterator[list[str]]:
+def _rows(book: CalamineWorkbook, name: str) -> Iterator[Row]:
     with _faults_explained():
         sheet = book.get_sheet_by_name(name)
         for row in sheet.iter_rows() if sheet.start else ():
-            yield [cell_text(cell) for cell in row]
+            yield tuple(map(cell_text, row))
 
 
 def cell_text(cell: object) -> str:
