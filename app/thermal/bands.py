@@ -14,7 +14,7 @@ _WARM_UP_H = 12
 _LEAST_ERRORS = 24
 _LEAST_HALF_WIDTH_K = 0.02
 # Unseen errors over fitted ones: at 0 h, and from 24 h on. A few held-out days only adjust these.
-_USUAL_OPTIMISM = (1.05, 1.45)
+_USUAL_OPTIMISM = (1.12, 1.45)
 _WEIGHT_OF_HELD_OUT = 0.5
 
 

@@ -30,13 +30,12 @@ from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
 RESPONSE_HOURS = (1.0, 4.0, 12.0, 24.0)
 
 _FINEST_STEP_S = 300
-_COARSEST_CHOSEN_STEP_S = 1800
-_LEAST_SHARE_OF_MOVES = 0.2
 _LEAST_DAYS = 2
 _REWEIGHTINGS = 4
 _COARSE_HATS = 12
 _FINE_HATS = 24
-_SCHEDULE_RIDGE = 5e-5
+_SCHEDULE_RIDGE = 1e-5
+_COARSE_SENSOR_RIDGE = 0.07
 _FORECAST_SCHEDULE_RIDGE = 1e-2
 _LEAST_HEAT_EFFECT_K = 1e-3
 # Rises in cost, in units of the noise's variance.
@@ -48,10 +47,10 @@ _WIDEST_RANGE = 20.0
 def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     """Fit the response to heat on one-step errors, then weather and schedule on longer ones.
 
-    Unless `keep_step`, the step is five minutes at least, and longer for a coarse sensor.
+    Steps under five minutes are coarsened to it, unless `keep_step`.
     """
     if not keep_step:
-        series = _at_telling_step(series)
+        series = series.coarsened(max(1, int(_FINEST_STEP_S // series.step_s)))
     _require_fittable(series)
     bank = LagBank.for_series(series)
     lagged = bank.outputs(series)
@@ -69,19 +68,6 @@ def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
         details={"lags_in_series": problem.heat_shapes.shape[1] > len(bank.lags_h)},
         response_range=_response_range(problem, heat_weights, variance_k2),
     )
-
-
-def _at_telling_step(series: ZoneSeries) -> ZoneSeries:
-    """While a reading seldom moves from one step to the next, heat seems to have no effect."""
-    series = series.coarsened(max(1, int(_FINEST_STEP_S // series.step_s)))
-    coarse = series
-    for factor in (1, 2, 3, 4, 6):
-        if factor * series.step_s <= _COARSEST_CHOSEN_STEP_S:
-            coarse = series.coarsened(factor)
-            changes_k = np.abs(np.diff(coarse.zone_temp_c))
-            if (changes_k > 1e-9).sum() >= _LEAST_SHARE_OF_MOVES * np.isfinite(changes_k).sum():
-                break
-    return coarse
 
 
 def _require_fittable(series: ZoneSeries) -> None:
@@ -105,10 +91,13 @@ def _fit_heat_response(
     Gives the last problem, with no belief about the heat in it; the coefficients; and the noise.
     """
     stretches = split_into_stretches(series, lagged, weekly_hats(series.hour_of_week, _COARSE_HATS))
+    # A coarse sensor hides the small moves that tell heat from a schedule that repeats with it.
+    spread_k = float(np.std(series.zone_temp_c[series.usable])) + series.resolution_k + 1e-9
+    ridge = _SCHEDULE_RIDGE + _COARSE_SENSOR_RIDGE * (series.resolution_k / spread_k) ** 2
     products = hours_ahead_products(series, stretches)
     problem = MixProblem(
         bank,
-        with_daytime_ridge(products.gram, bank, _SCHEDULE_RIDGE),
+        with_daytime_ridge(products.gram, bank, ridge),
         response_shapes(bank.lags_h, in_series=True),
         least_heat_gain=_LEAST_HEAT_EFFECT_K / float(np.std(series.hvac_kw[series.usable])),
     )
@@ -116,7 +105,7 @@ def _fit_heat_response(
     for _ in range(_REWEIGHTINGS):
         residuals_k = products.residuals_k(stretches, coefficients)
         products, variance_k2 = one_step_products(series, stretches, residuals_k)
-        gram = with_daytime_ridge(products.gram, bank, _SCHEDULE_RIDGE)
+        gram = with_daytime_ridge(products.gram, bank, ridge)
         # A response near zero would set a scale that no later round could leave.
         learnt = coefficients[: len(bank.lags_h)].sum() > _WIDEST_RANGE * problem.least_heat_gain
         smoothed = with_even_slow_lags(gram, bank, coefficients, variance_k2) if learnt else gram

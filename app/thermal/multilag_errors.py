@@ -116,12 +116,14 @@ def _weights(series: ZoneSeries, stretches: list[Stretch], errors_k: FloatArray)
     size_k = np.abs(errors_k) + _LEAST_NOISE_K
     hats = daily_hats(hour_of_week, 8)
     usual_k = (hats @ size_k / np.maximum(hats.sum(axis=1), 1e-9)) @ hats
-    by_time_of_day = usual_k / size_k.mean()
+    # A reading that stands still on one digit is not more exact than the rounding allows.
+    usual_k = np.maximum(usual_k, series.resolution_k / np.sqrt(12))
+    by_time_of_day = usual_k / usual_k.mean()
 
     # Huber's weights: the ℓ1 penalty on a sparse disturbance, as in SPDIR.
     threshold_k = _HUBER_SIGMAS * _MAD_TO_SIGMA * np.median(size_k) * by_time_of_day
     # A coarse sensor tells all that it knows in jumps of one digit. Those are no outliers.
-    threshold_k = np.maximum(threshold_k, _LEAST_THRESHOLD_DIGITS * _resolution_k(series))
+    threshold_k = np.maximum(threshold_k, _LEAST_THRESHOLD_DIGITS * series.resolution_k)
     huber = np.minimum(1, threshold_k / size_k)
 
     # A step in unmeasured heat can hide in the sensor's noise, but not in the errors' local mean.
@@ -143,9 +145,3 @@ def _emphasis_on_moves(series: ZoneSeries, stretches: list[Stretch]) -> FloatArr
     )
     large_k = 2 * np.abs(moves_k).mean() + _LEAST_NOISE_K
     return np.asarray(1 + _MOVE_EMPHASIS * moves_k**2 / (moves_k**2 + large_k**2))
-
-
-def _resolution_k(series: ZoneSeries) -> float:
-    changes_k = np.abs(np.diff(series.zone_temp_c))
-    moves_k = changes_k[changes_k > 1e-9]
-    return float(np.quantile(moves_k, 0.1)) if len(moves_k) else 0.0

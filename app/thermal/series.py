@@ -110,6 +110,13 @@ class ZoneSeries:
     def usable_days(self) -> float:
         return float(self.usable.sum()) * self.step_h / 24
 
+    @cached_property
+    def resolution_k(self) -> float:
+        """About the smallest move of the zone temperature: its sensor's last digit or dead band."""
+        changes_k = np.abs(np.diff(self.zone_temp_c))
+        moves_k = changes_k[changes_k > 1e-9]
+        return float(np.quantile(moves_k, 0.1)) if len(moves_k) else 0.0
+
     def steps_in(self, hours: float) -> int:
         """The nearest whole number of steps, at least one."""
         return max(1, round(hours / self.step_h))

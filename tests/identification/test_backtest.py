@@ -1,0 +1,40 @@
+import pytest
+
+from app.identification.backtest import band_coverage, run_folds, score
+from app.identification.candidates import fit_candidates
+from app.identification.folds import walk_forward
+from app.simulation.buildings import HEAVY, LIGHT, MEDIUM
+from app.simulation.zone import simulate
+
+
+def test_each_fold_is_trained_before_its_first_forecast():
+    series = simulate(days=31, step_minutes=30).series
+    folds = walk_forward(series)
+    assert [fold.training.usable_days for fold in folds] == [14, 14, 14]
+    assert all(fold.training.end_s < fold.origins_s[0] for fold in folds)
+    assert folds[-1].origins_s[-1] + 86_400 <= series.end_s
+
+
+def test_bands_cover_nine_in_ten_unseen_errors_and_the_baselines_are_beaten():
+    zones = enumerate((LIGHT, MEDIUM, HEAVY))
+    recordings = [
+        simulate(each, days=36, seed=seed, step_minutes=15).series for seed, each in zones
+    ]
+    results = run_folds(fold for series in recordings for fold in walk_forward(series))
+
+    for hours in (1, 6, 24):
+        assert band_coverage(results, hours) == pytest.approx(0.9, abs=0.06)
+    rmse_k = {name: by_hours["24"] for name, by_hours in score(results).rmse_k.items()}
+    assert rmse_k["model"] < 0.7 * min(rmse_k["last_value"], rmse_k["least_squares"])
+
+
+@pytest.mark.parametrize("method", ["spdir", "multilag"])
+def test_a_method_that_was_asked_for_is_the_only_candidate(method):
+    selection = fit_candidates(simulate(days=10, step_minutes=30).series, method)
+    assert [candidate.method for candidate in selection.candidates] == [method]
+
+
+def test_auto_keeps_multilag_for_a_zone_of_high_order_and_says_why():
+    selection = fit_candidates(simulate(days=14).series)
+    assert [candidate.method for candidate in selection.candidates] == ["multilag", "spdir"]
+    assert f"{selection.candidates[1].short_rmse_k:.3f} K for spdir" in selection.reason
