@@ -87,7 +87,8 @@ def _model(model: Json) -> str:
     time_constants = " and ".join(f"{hours:.2g}" for hours in summary["time_constants_h"])
     return (
         f"   Version {model['version']} ({model['method']}) has time constants of "
-        f"{time_constants} h and a heat loss of {summary['heat_loss_kw_per_k']['value']:.2f} kW/K.\n"
+        f"{time_constants} h "
+        f"and a heat loss of {summary['heat_loss_kw_per_k']['value']:.2f} kW/K.\n"
         f"   One more kW warms the office by {rise['value']:.2f} K in 4 h "
         f"(likely {rise['lower']:.2f} to {rise['upper']:.2f})."
     )

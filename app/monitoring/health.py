@@ -92,7 +92,7 @@ def _as_last_checked(
         after_id = rows[-1].id
 
 
-def _health(facts: Row[Any], live: LiveErrors | None, now: datetime) -> ZoneHealth:
+def _health(facts: Row[*tuple[Any, ...]], live: LiveErrors | None, now: datetime) -> ZoneHealth:
     newest, last_training = facts.newest_temperature_at, _last_training(facts)
     status, reason = diagnose(
         silence=newest and now - newest,
@@ -115,7 +115,7 @@ def _health(facts: Row[Any], live: LiveErrors | None, now: datetime) -> ZoneHeal
     )
 
 
-def _last_training(facts: Row[Any]) -> LastTraining | None:
+def _last_training(facts: Row[*tuple[Any, ...]]) -> LastTraining | None:
     if facts.run_id is None:
         return None
     refusals = (each["message"] for each in facts.findings or [] if each["severity"] == "refusal")

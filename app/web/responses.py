@@ -46,7 +46,7 @@ def done(next_url: str | None = None) -> JSONResponse:
     return JSONResponse({"next": next_url})
 
 
-def validated(kind: type[M], **fields: Any) -> M:
+def validated(kind: type[M], /, **fields: Any) -> M:
     """A request to a service, refused just as the API would refuse it."""
     try:
         return kind.model_validate(fields)

@@ -48,7 +48,7 @@ def to_plotly(chart: Chart | WeekMap) -> str:
 def _stacked(chart: Chart) -> Json:
     traces = [_periods(periods) for periods in chart.periods if periods.ranges]
     height_px = sum(plot.height + _GAP_PX for plot in chart.plots) - _GAP_PX
-    layout = _LAYOUT | {"height": height_px + _FRAME_PX, "hovermode": "x unified"}
+    layout: Json = _LAYOUT | {"height": height_px + _FRAME_PX, "hovermode": "x unified"}
     # Marked periods lie on the first axis, which is hidden and spans every plot.
     layout["yaxis"] = {"range": [0, 1], "visible": False, "fixedrange": True}
     top_px = height_px

@@ -3,6 +3,7 @@
 import io
 import threading
 from base64 import b64encode
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -16,7 +17,7 @@ _WIDTH_IN = 8.0
 _PIXELS_PER_INCH = 125
 _FRAME_IN = 0.75
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.size": 9,
     "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
     "text.color": INK,

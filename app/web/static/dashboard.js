@@ -22,8 +22,11 @@ function upload(form, submitter) {
   for (const option of form.querySelectorAll("option[data-leave-out]:checked")) {
     query.set(option.closest("select").name, "");
   }
-  if (submitter?.dataset.store) return act(form, `${submitter.dataset.store}?${query}`, file);
   const preview = form.querySelector("[data-preview]");
+  // Only what has been shown is stored.
+  if (submitter?.dataset.store && preview.ariaBusy !== "true") {
+    return act(form, `${submitter.dataset.store}?${query}`, file);
+  }
   loadPanel(preview, `${preview.dataset.preview}?${query}`, { method: "POST", body: file });
 }
 

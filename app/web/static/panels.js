@@ -4,7 +4,16 @@ import { ask, busy } from "./requests.js";
 
 const REFRESH_MS = 700;
 const PLOT_CONFIG = { responsive: true, displayModeBar: false, showTips: false };
-const newestRequest = new WeakMap();
+let plotly;
+
+// It is large, so only a page with a chart fetches it, and nothing else waits for it.
+function loadPlotly() {
+  return (plotly ??= new Promise((onload, fail) => {
+    const onerror = () => fail(new Error("The charts could not be loaded. Reload the page."));
+    const script = document.createElement("script");
+    document.head.append(Object.assign(script, { src: "/static/plotly.min.js", onload, onerror }));
+  }));
+}
 
 export function drawCharts(root) {
   for (const chart of root.querySelectorAll("[data-figure]")) {
@@ -13,7 +22,12 @@ export function drawCharts(root) {
     delete chart.dataset.figure;
     // On a touch screen, dragging over a chart must scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
-    Plotly.newPlot(chart, data, layout, PLOT_CONFIG).then(() => fetchDetailOnZoom(chart));
+    chart.style.height = `${layout.height}px`;
+    busy(chart, async () => {
+      await loadPlotly();
+      await Plotly.newPlot(chart, data, layout, PLOT_CONFIG);
+      fetchDetailOnZoom(chart);
+    });
   }
 }
 
@@ -30,11 +44,9 @@ function fetchDetailOnZoom(chart) {
 
 export function loadPanel(panel, url = panel.dataset.panel, options = {}) {
   if (!url) return; // It came filled.
-  const request = Symbol();
-  newestRequest.set(panel, request);
-  return busy(panel, async () => {
+  return busy(panel, async (isNewest) => {
     const html = await (await ask(url, options)).text();
-    if (newestRequest.get(panel) === request) fill(panel, html);
+    if (isNewest()) fill(panel, html);
   });
 }
 

@@ -1,6 +1,7 @@
 // Talking to the service, and showing why it said no.
 
 const csrfToken = document.querySelector("meta[name=csrf-token]")?.content ?? "";
+const newestWork = new WeakMap();
 
 /** The response, or an Error that carries the service's own explanation. */
 export async function ask(url, options = {}) {
@@ -14,19 +15,23 @@ export async function ask(url, options = {}) {
   throw new Error(problem.detail ?? `The service answered with status ${response.status}.`);
 }
 
-/** Run `work` with `place` marked busy. Its failure is shown there, as text. */
+/**
+ * Run `work` with `place` marked busy. Its failure is shown there, as text.
+ * It is given a function that tells whether it is still the newest work there.
+ */
 export async function busy(place, work) {
   place.querySelector(":scope > .problem")?.remove();
   place.ariaBusy = "true";
+  newestWork.set(place, work);
   try {
-    await work();
+    await work(() => newestWork.get(place) === work);
   } catch (error) {
     const problem = document.createElement("p");
     Object.assign(problem, { className: "problem callout bad", role: "alert" });
     problem.textContent = error.message;
     place.append(problem);
   } finally {
-    place.ariaBusy = "false";
+    if (newestWork.get(place) === work) place.ariaBusy = "false";
   }
 }
 
