@@ -53,7 +53,8 @@ def main(zone_name: str = "home_masonry_heating") -> None:
                     "thermostat_kelvin_hours": theirs.discomfort_kelvin_hours,
                 }
             )
-    print(f"{zone.name}, lead {lead_h:g} h\n{pd.DataFrame(rows).round(2).to_string(index=False)}")
+    print(f"{zone.name}, lead {lead_h:g} h, {dict(loop.events)}")
+    print(pd.DataFrame(rows).round(2).to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ from benchmarks.energyplus.zones import (
 WEATHER_DAYS_AHEAD = 3
 
 _HORIZON_H = 48
-_BAND_MARGIN = 0.03
+# Plans keep half the sensor's resolution inside the limit that the plant defends.
+_MARGIN_K = 0.05
 # The PI loop overshoots a large change of setpoint, so heat is stored to this short of the limit.
 _OVERSHOOT_K = 0.4
 _REPLAN_STEPS = STEPS_PER_HOUR // 2
@@ -58,7 +59,8 @@ class ServiceLoop:
             self._post_readings(step, log)
             if step % STEPS_PER_DAY == 0:
                 run = self._call("POST", f"{self.path}/trainings?wait=true", {})
-                self.events[run["status"]] += 1
+                refusals = [f["code"] for f in run["findings"] if f["severity"] == "refusal"]
+                self.events.update(refusals[:1] or [run["status"]])
                 self.daily_versions.append(run["version"])
             if step % (_FORECAST_EVERY_H * STEPS_PER_HOUR) == 0:
                 self._post_forecast(step)
@@ -116,8 +118,8 @@ def _plan_settings(zone: Zone) -> dict:
 
     def limits(min_c: float, max_c: float) -> dict:
         if zone.capacity_kw > 0:
-            return {"min_c": min_c, "max_c": max_c - _OVERSHOOT_K}
-        return {"min_c": min_c + _OVERSHOOT_K, "max_c": max_c}
+            return {"min_c": min_c + _MARGIN_K, "max_c": max_c - _OVERSHOOT_K}
+        return {"min_c": min_c + _OVERSHOOT_K, "max_c": max_c - _MARGIN_K}
 
     empty, in_use = limits(*COMFORT_EMPTY_C), limits(*COMFORT_IN_USE_C)
     weekdays, weekend = ["mon", "tue", "wed", "thu", "fri"], ["sat", "sun"]
@@ -126,7 +128,6 @@ def _plan_settings(zone: Zone) -> dict:
         "hvac_max_kw": zone.hvac_range_kw[1],
         "heating_cop": COP,
         "cooling_cop": COP,
-        "band_margin": _BAND_MARGIN,
         "tariff": [{**hours(first, last), "price_per_kwh": price} for first, last, price in TARIFF],
         "comfort_schedule": [
             empty,
