@@ -48,7 +48,8 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv
 
 # uv is many times faster. pip steps in where only its own configuration reaches an index.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e $(1) \
+install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	-c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install -c constraints.txt -e $(1)
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv

@@ -1,39 +1,48 @@
 """Puts the service together: database, routes and background work."""
 
-import sys
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
-from importlib import import_module
-from pathlib import Path
 
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
+from app.access import routes as access
 from app.access.keys import ensure_first_key
+from app.api import health
 from app.api.middleware import ObserveRequests
 from app.api.openapi import describe_api
 from app.api.problems import answer_errors_with_problems
+from app.control import routes as control
 from app.database.migrate import open_database
 from app.database.totals import saving_tally
+from app.measurements import routes as measurements
+from app.monitoring import metrics
+from app.monitoring import routes as monitoring
+from app.monitoring.background import monitoring_in_background
 from app.settings import Settings
+from app.training import routes as training
+from app.training.background import training_in_background
+from app.versions import routes as versions
+from app.web import routes as web
+from app.zones import routes as zones
 
-_FEATURES = "control measurements zones training versions monitoring access web"
-
-
-def _routers() -> list[APIRouter]:
-    root = Path(__file__).parent
-    built = [name for name in _FEATURES.split() if (root / name / "routes.py").exists()]
-    names = ["app.api.health", "app.monitoring.metrics", *(f"app.{name}.routes" for name in built)]
-    routers = []
-    for name in names:
-        try:
-            routers.append(import_module(name).router)
-        except Exception as error:
-            print(f"SKIPPED ROUTER {name}: {error!r}", file=sys.stderr)
-    return routers
+# Routes are tried in turn, so those that controllers and gateways wait for come first.
+_ROUTED = (
+    control,
+    measurements,
+    health,
+    zones,
+    training,
+    versions,
+    monitoring,
+    access,
+    metrics,
+    web,
+)
+_ORDER_IN_DOCS = (zones, measurements, training, versions, control, monitoring, access, health)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -41,6 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="zonelearn",
         version=__version__,
+        openapi_tags=[{"name": feature.router.tags[0]} for feature in _ORDER_IN_DOCS],
         # A gateway that takes a redirect for success would lose its readings.
         redirect_slashes=False,
         redoc_url=None,
@@ -48,8 +58,9 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     # Matching a flat list is several times faster than matching included routers.
-    for router in _routers():
-        app.router.routes.extend(each.original_route for each in iter_route_contexts(router.routes))
+    for feature in _ROUTED:
+        contexts = iter_route_contexts(feature.router.routes)
+        app.router.routes.extend(each.original_route for each in contexts)
     app.openapi = partial(describe_api, app)  # type: ignore[method-assign]
     answer_errors_with_problems(app)
     app.add_middleware(ObserveRequests)
@@ -63,18 +74,11 @@ def create_app(settings: Settings) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    database = app.state.database
-    try:
-        with ExitStack() as stack:
-            stack.enter_context(saving_tally(database))
-            for name in ("training", "monitoring"):
-                try:
-                    module = import_module(f"app.{name}.background")
-                except ImportError as error:
-                    print(f"SKIPPED BACKGROUND {name}: {error!r}", file=sys.stderr)
-                    continue
-                start = getattr(module, f"{name}_in_background")
-                stack.enter_context(start(app.state.settings, database))
-            yield
-    finally:
-        database.close()
+    settings, database = app.state.settings, app.state.database
+    with (
+        closing(database),
+        saving_tally(database),
+        training_in_background(settings, database),
+        monitoring_in_background(settings, database),
+    ):
+        yield

@@ -1,5 +1,6 @@
 """`zonelearn serve`."""
 
+import gc
 import logging
 import signal
 import socket
@@ -40,8 +41,10 @@ def serve(host: str, port: int) -> None:
     configure_logs(settings)
     logging.getLogger("uvicorn.error").setLevel(settings.log_level.upper())
     _check_address(host, port)
+    app = create_app(settings)
+    gc.freeze()  # Or each full collection walks all imported code, and stalls a request for 0.1 s.
     uvicorn.run(
-        create_app(settings),
+        app,
         host=host,
         port=port,
         ws="none",
