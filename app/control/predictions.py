@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,10 +96,7 @@ def forecast_zone(
     if request.solar_w_m2 is not None and not plant.uses_solar:
         warnings.append(_solar_ignored(served.version))
 
-    history = _history(database, zone, horizon.start, plant.step_minutes)
-    if np.isnan(history.zone_temp_c).all():
-        # The reading is older than the history, and still the best that is known.
-        history.zone_temp_c[-1] = _history(database, zone, reading_at, 1, days=0).zone_temp_c[-1]
+    history = _history(database, zone, horizon.start, reading_at, plant.step_minutes)
     state = state_at_end(model, history, weather)
     warnings += gap_warnings(state, history, [HVAC, *names])
     forecast = responses(model, state, step_minutes, weather[OUTDOOR], weather.get(SOLAR))
@@ -122,20 +120,18 @@ def _newest_reading_at(database: Database, zone: ZoneProfile, start: datetime | 
 def _history(
     database: Database,
     zone: ZoneProfile,
-    until: datetime,
+    start: datetime,
+    reading_at: datetime,
     step_minutes: float,
-    days: float = HISTORY_DAYS,
 ) -> ZoneSeries:
     """Periods excluded from fits stay in: the zone did live through them."""
-    return load_series(
-        database,
-        zone,
-        days=days,
-        until=until,
-        step_minutes=step_minutes,
-        end_on_temperature=False,
-        apply_exclusions=False,
-    )
+    load = partial(load_series, database, zone, step_minutes=step_minutes, apply_exclusions=False)
+    history = load(days=HISTORY_DAYS, until=start, end_on_temperature=False)
+    (sample,) = history.nearest_samples(np.array([reading_at.timestamp()]))
+    if np.isnan(history.zone_temp_c[sample]):
+        # The reading lies off the grid beside a gap, or before the history. It is still the newest.
+        history.zone_temp_c[sample] = load(days=0, until=reading_at).zone_temp_c[-1]
+    return history
 
 
 def _weather(

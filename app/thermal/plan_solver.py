@@ -85,7 +85,8 @@ def _compile(shapes: Any, steps: int, heats: bool, cools: bool) -> _Program:
     x_to_hvac_kw = csr_array((steps, width))
     for sign, mode in [(1, plan.heating_kw), (-1, plan.cooling_kw)]:
         for variable in mode.variables():
-            x_to_hvac_kw += sign * eye_array(steps, width, k=compiled.var_id_to_col[variable.id])
+            first = compiled.var_id_to_col[variable.id]
+            x_to_hvac_kw = x_to_hvac_kw + sign * eye_array(steps, width, k=first, format="csr")
     return _Program(
         costs=csr_array(compiled.q)[:width] @ from_fields,
         entries=maps[by_row],

@@ -64,23 +64,26 @@ class EnergyCost(Term):
 
 @dataclass(frozen=True, eq=False)
 class Comfort(Term):
-    """Soft limits on how far heat lifts the temperature above the forecast without it."""
+    """Soft limits on how far heat lifts the temperature above the forecast without it.
 
-    pulse_response_k_per_kw: Value
-    least_rise_k: Value
-    most_rise_k: Value
-    cost_per_kelvin_step: Value
+    Any unit of temperature will do, if all fields share it.
+    """
+
+    pulse_response: Value
+    least_rise: Value
+    most_rise: Value
+    cost_per_step_outside: Value
 
     def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        too_cold_k = cp.Variable(plan.steps, nonneg=True)
-        too_warm_k = cp.Variable(plan.steps, nonneg=True)
+        too_cold = cp.Variable(plan.steps, nonneg=True)
+        too_warm = cp.Variable(plan.steps, nonneg=True)
         # Naming the comfortable part makes the dense response appear once, not once for each limit.
-        comfortable_k = cp.Variable(plan.steps)
-        rise_k = _convolution_matrix(self.pulse_response_k_per_kw, plan.steps) @ plan.hvac_kw
-        return self.cost_per_kelvin_step * cp.sum(too_cold_k + too_warm_k), [
-            rise_k == comfortable_k - too_cold_k + too_warm_k,
-            comfortable_k >= self.least_rise_k,
-            comfortable_k <= self.most_rise_k,
+        comfortable = cp.Variable(plan.steps)
+        rise = _convolution_matrix(self.pulse_response, plan.steps) @ plan.hvac_kw
+        return self.cost_per_step_outside * cp.sum(too_cold + too_warm), [
+            rise == comfortable - too_cold + too_warm,
+            comfortable >= self.least_rise,
+            comfortable <= self.most_rise,
         ]
 
 

@@ -13,6 +13,7 @@ from app.thermal.series import BoolArray, FloatArray
 _COMFORT_PRIORITY = 1000
 # Of equally cheap plans, as when energy is free, this picks the one that uses least.
 _WEAR = 1e-6
+_WIDEST_COST_RATIO = 1e3
 _MODE_REVISIONS = 2
 _ROUNDING_KW = 1e-9
 
@@ -44,28 +45,30 @@ def plan_heat(problem: PlanProblem) -> FloatArray:
 
 @dataclass(frozen=True)
 class _Weights:
-    """Costs in a `unit` of money that suits the solver, whatever the currency and the step."""
+    """Costs, in units of money and temperature that suit the solver whatever the zone's size."""
 
-    unit: float
+    money_unit: float
+    temperature_unit_k: float
     energy: EnergyCost
     demand_per_kw: float
-    discomfort_per_kelvin_step: float
+    discomfort_per_step: float
 
     @classmethod
     def of(cls, problem: PlanProblem) -> "_Weights":
         least_cop = min(problem.heating_cop, problem.cooling_cop)
         drawn_per_kw = problem.price_per_kwh * problem.step_h
-        dearest = (float(np.abs(drawn_per_kw).max()) + problem.demand_charge_per_kw) / least_cop
-        unit = max(float(np.abs(drawn_per_kw).max()) / least_cop, 1e-4 * dearest) or 1.0
-        strongest_k_per_kw = max(float(problem.pulse_response_k_per_kw.max()), 1e-6)
+        dearest_energy = float(np.abs(drawn_per_kw).max()) / least_cop
+        dearest = dearest_energy + problem.demand_charge_per_kw / least_cop
+        unit = max(dearest_energy, dearest / _WIDEST_COST_RATIO) or 1.0
         return cls(
             unit,
+            max(float(problem.pulse_response_k_per_kw.max()), 1e-9),
             EnergyCost(
                 drawn_per_kw / problem.heating_cop / unit + _WEAR,
                 drawn_per_kw / problem.cooling_cop / unit + _WEAR,
             ),
             problem.demand_charge_per_kw / unit,
-            _COMFORT_PRIORITY * max(dearest / unit, 1) / strongest_k_per_kw,
+            _COMFORT_PRIORITY * max(dearest / unit, 1),
         )
 
 
@@ -86,10 +89,10 @@ def _solve(problem: PlanProblem, weights: _Weights, energy: EnergyCost) -> Float
         energy,
         Capacity(np.maximum(range_kw, 0), np.maximum(-range_kw[::-1], 0)),
         Comfort(
-            problem.pulse_response_k_per_kw,
-            lowest_c - free_c,
-            highest_c - free_c,
-            weights.discomfort_per_kelvin_step,
+            problem.pulse_response_k_per_kw / weights.temperature_unit_k,
+            (lowest_c - free_c) / weights.temperature_unit_k,
+            (highest_c - free_c) / weights.temperature_unit_k,
+            weights.discomfort_per_step,
         ),
     ]
     if problem.demand_charge_per_kw:
@@ -112,4 +115,5 @@ def _objective(problem: PlanProblem, weights: _Weights, hvac_kw: FloatArray) -> 
     zone_temp_c = problem.forecast.temperatures_c(hvac_kw)
     outside_k = float(distance_outside(zone_temp_c, *problem.target_range_c).sum())
     cost = problem.score(hvac_kw, zone_temp_c).cost
-    return cost / weights.unit + weights.discomfort_per_kelvin_step * outside_k
+    discomfort = weights.discomfort_per_step * outside_k / weights.temperature_unit_k
+    return cost / weights.money_unit + discomfort

@@ -115,6 +115,11 @@ def test_after_a_gap_the_answer_warns_and_its_wider_band_holds(
     assert np.mean(errors_k(prediction, first) <= half_width_k(prediction)) > 0.85
 
 
+def test_a_lone_reading_off_the_grid_is_the_one_predicted_from(office):
+    office.ask("measurements", measurements=[{"time": iso(5.1), "zone_temp_c": 30}])
+    assert office.ask("predictions", **inputs(NOW + 4 * 8))["zone_temp_c"][0] == approx(30, abs=2)
+
+
 def test_an_input_that_the_model_lacks_is_ignored_with_a_warning(office):
     office.add_version("multilag", False)
     with_sun = office.ask("predictions", **inputs())

@@ -26,5 +26,6 @@ def reference_heat_kw(problem: PlanProblem, solver: str | None = None) -> np.nda
     if problem.max_ramp_kw_per_hour:
         changes_kw = cp.diff(cp.hstack([problem.hvac_now_kw, hvac_kw]))
         constraints.append(cp.abs(changes_kw) <= problem.max_ramp_kw_per_hour * problem.step_h)
-    cp.Problem(cp.Minimize(cost), constraints).solve(solver=solver)
+    with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero.
+        cp.Problem(cp.Minimize(cost), constraints).solve(solver=solver)
     return hvac_kw.value

@@ -117,6 +117,14 @@ def test_a_slab_is_started_early_where_a_thermostat_is_late():
     assert score(problem, problem.heat_holding_the_limit()).discomfort_kelvin_hours > 1
 
 
+def test_a_large_slow_zone_with_only_a_demand_charge_gets_a_level_plan():
+    forecast = replace(DAY.forecast, step_response_k_per_kw=SLAB.step_response(HOURS) / 1e4)
+    large = replace(DAY, forecast=forecast, hvac_max_kw=5e4, price_per_kwh=np.zeros(24))
+    hvac_kw = plan_heat(replace(large, demand_charge_per_kw=15))
+    assert hvac_kw[:7] == pytest.approx(np.full(7, hvac_kw.max()))
+    assert score(large, hvac_kw).discomfort_kelvin_hours < 1e-6
+
+
 def test_the_ramp_starts_from_the_present_heat_within_the_capacity():
     hvac_kw = plan_heat(replace(DAY, max_ramp_kw_per_hour=0.5, hvac_now_kw=9))
     assert hvac_kw[0] == pytest.approx(4.5)
