@@ -18,6 +18,7 @@ from app.thermal.multilag_priors import (
 )
 from app.thermal.multilag_terms import (
     LagBank,
+    Products,
     split_into_stretches,
     usable_stretches,
     weekly_hats,
@@ -36,7 +37,7 @@ _COARSE_HATS = 12
 _FINE_HATS = 24
 _SCHEDULE_RIDGE = 1e-5
 _COARSE_SENSOR_RIDGE = 0.07
-_FORECAST_SCHEDULE_RIDGE = 1e-2
+_FORECAST_SCHEDULE_RIDGE = 1e-3
 _LEAST_HEAT_EFFECT_K = 1e-3
 # Rises in cost, in units of the noise's variance.
 _IN_SERIES_EVIDENCE = 30.0
@@ -139,12 +140,17 @@ def _fit_for_forecasts(
     moment = np.rint(series.hour_of_week * week_steps / HOURS_PER_WEEK).astype(int) % week_steps
     unheated = replace(series, zone_temp_c=series.zone_temp_c - heat_weights @ lagged[:count])
     stretches = split_into_stretches(unheated, lagged, patterns[:, moment])
-    gram = hours_ahead_products(series, stretches).gram
-    gram[:count] = gram[:, :count] = 0
-    gram = with_daytime_ridge(gram, bank, _FORECAST_SCHEDULE_RIDGE)
-    problem = MixProblem(bank, gram, np.eye(count), least_heat_gain=0.0)
+
+    def without_heat(products: Products) -> MixProblem:
+        gram = with_daytime_ridge(products.gram, bank, _FORECAST_SCHEDULE_RIDGE)
+        gram[:count] = gram[:, :count] = 0
+        return MixProblem(bank, gram, np.eye(count), least_heat_gain=0.0)
+
+    even = hours_ahead_products(series, stretches)
+    residuals_k = even.residuals_k(stretches, without_heat(even).solve())
+    problem = without_heat(hours_ahead_products(series, stretches, residuals_k))
     unaided = problem.solve()
-    gram = with_usual_outdoor_gain(gram, bank, problem.cost(unaided) / series.usable_days)
+    gram = with_usual_outdoor_gain(problem.gram, bank, problem.cost(unaided) / series.usable_days)
     coefficients = replace(problem, gram=gram).solve()
 
     plant = bank.state_space(np.append(heat_weights, coefficients[count : bank.size]))

@@ -9,6 +9,7 @@ from app.thermal.multilag_terms import LagBank
 from app.thermal.series import FloatArray
 
 _SUN_RIDGE = 0.005
+_DIM_SHARE_RIDGE = 1e-4
 _HEAT_SMOOTHING = 1.5
 _SLOW_FROM_H = 5
 _USUAL_OUTDOOR_GAIN = 0.7
@@ -18,7 +19,9 @@ def with_daytime_ridge(gram: FloatArray, bank: LagBank, schedule_share: float) -
     """Sun and schedule can mimic each other, so neither may grow without need."""
     ridged = gram.copy()
     sun = np.arange(2 * len(bank.lags_h), bank.size)
-    ridged[sun, sun] *= 1 + _SUN_RIDGE
+    by_share = gram[sun, sun].reshape(-1, len(bank.lags_h))
+    # A share that has seen little sun, as dusk in winter, must not get a huge gain for spring.
+    ridged[sun, sun] += (_SUN_RIDGE * by_share + _DIM_SHARE_RIDGE * by_share.sum(axis=0)).ravel()
     schedule = np.arange(bank.size, len(gram) - 1)
     ridged[schedule, schedule] += schedule_share * gram[schedule, schedule].mean()
     return ridged

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from app.thermal.inputs import HVAC, OUTDOOR, is_solar
+from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, SOLAR_BY_TIME_OF_DAY
 from app.thermal.model import ResponseRange
 from app.thermal.state_space import StateSpace
 
@@ -45,7 +45,8 @@ def summarise(plant: StateSpace, supported: ResponseRange) -> PlantSummary:
         supported.upper_k_per_kw,
         strict=True,
     )
-    solar_gains = [gain for name, gain in gains.items() if is_solar(name)]
+    # Most of the sun falls around noon, so the shares of dawn and dusk are the least known.
+    solar_gains = [gains[name] for name in (SOLAR, *SOLAR_BY_TIME_OF_DAY[1:-1]) if name in gains]
     return PlantSummary(
         time_constants_h=time_constants_h(plant),
         heat_loss_kw_per_k=Estimate(1 / final.value, 1 / final.upper, 1 / final.lower),
