@@ -123,8 +123,11 @@ def _header_position(above: list[Row], column: int, sample: list[Row]) -> int | 
         if _filled(row) > 1 and not _is_data(row, column)
     ][: -_MOST_HEADER_ROWS - 1 : -1]
     named = [position for position in candidates if not _is_units(above[position], column)]
+    # Decimal commas without quotes make rows wider than their header. Else it is just a title.
+    overflowing = all(row[width_of(row) - 1].isdigit() for row in sample)
     for position in named:
-        if _names_a_time(cell_at(above[position], column)):
+        row = above[position]
+        if _names_a_time(cell_at(row, column)) and (overflowing or width_of(row) >= width):
             return position
     # Only a table with one column of values can have a header of one cell.
     if above and width == 2 and not named and not cell_at(above[-1], column):

@@ -1,6 +1,7 @@
 """What a user can say about a file. The query and the command line both take these."""
 
 import codecs
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, create_model
@@ -11,6 +12,7 @@ from app.zones.timezones import check_timezone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+_NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "unicode-escape", "utf-7")
 _Name = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 
 
@@ -24,11 +26,11 @@ class SavedPoint(BaseModel):
 
 
 def _known_encoding(name: str) -> str:
-    try:
-        "0,\n".encode(name)
-        return codecs.lookup(name).name
-    except (LookupError, ValueError):
-        raise ValueError("Give a text encoding, such as utf-8, cp1252 or shift_jis") from None
+    with suppress(LookupError, ValueError):
+        "0".encode(name)
+        if (usual := codecs.lookup(name).name) not in _NOT_FOR_FILES:
+            return usual
+    raise ValueError("Give a text encoding, such as utf-8, cp1252 or shift_jis")
 
 
 class _FileOptions(BaseModel):

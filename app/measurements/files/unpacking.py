@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -33,7 +32,7 @@ def unreadable(cause: str, remedy: str = "Export it again as CSV or .xlsx.") -> 
 def damage_explained() -> Iterator[None]:
     try:
         yield
-    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error) as error:
         raise unreadable(f"The file is damaged or cut short ({error}).") from None
 
 
@@ -66,6 +65,8 @@ def start_of(file: IO[bytes], size: int = 1024) -> bytes:
 
 
 def open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise unreadable("The archive is packed in an unusual way.", "Unpack it, or use gzip.")
     with _zip_faults_explained():
         return archive.open(member)
 

@@ -128,6 +128,7 @@ def test_points_side_by_side_keep_their_own_times():
         "Date,Time,,Time zone,hvac_kw\n2025-01-16,4:00,AM,EST,1",
         "time,hvac_kw\nsoon,5\n{},1",
         ",hvac_kw\n{},1",
+        "Trend data, all of it\n{},hvac_kw,Reliable,1 kW",
         'time,hvac_kw,note\n{},1,"two\nlines"',
     ],
 )
