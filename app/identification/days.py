@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import binary_opening
 from scipy.signal import lfilter
 
 from app.identification.balance import Balance, changes, rms
@@ -24,7 +25,7 @@ _CONFIRMING_GAINS = (0.75, 1.33)
 _CONFIRMING_EFFECT_IN_ERRORS = 1.5
 _RIGHT_GAINS = (0.62, 1.8)
 _WRONG_GAIN_IN_ERRORS = 2.5
-_WRONG_LEVEL_IN_SPREADS = 5.0
+_WRONG_LEVEL_IN_USUAL = 7.5
 _WRONG_LEVEL_SHARE = 0.45
 _IDLE_SHARE = 0.3
 _WRONG_SHAPE_IN_ERRORS = 3.5
@@ -106,31 +107,45 @@ class Days:
 
         People make errors too, so a day that confirms the response is never among these.
         """
-        usual_error_k = max(self._usual(self.error_k), _LEAST_ERROR_K)
-        wrong_gain = ~_within(self.gain, _RIGHT_GAINS) & (
-            np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * usual_error_k
-        )
-        wrong_gain &= self.effect_k > usual_error_k
-        wrong_level = np.abs(self.unusual_kw) - self.sun_doubt_kw > np.maximum(
-            _WRONG_LEVEL_IN_SPREADS * 1.4826 * self._usual(np.abs(self.unusual_kw)),
-            _WRONG_LEVEL_SHARE
-            * np.maximum(np.abs(self.logged_kw), self._usual(np.abs(self.logged_kw))),
+        wrong = self._wrong_gain() | self._wrong_level() | self._wrong_shape() | self._stranger()
+        return wrong & ~self.confirming
+
+    @cached_property
+    def usual_error_k(self) -> float:
+        return float(np.maximum(self._usual(self.error_k), _LEAST_ERROR_K))
+
+    def _wrong_gain(self) -> BoolArray:
+        clear = np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * self.usual_error_k
+        return ~_within(self.gain, _RIGHT_GAINS) & clear & (self.effect_k > self.usual_error_k)
+
+    def _wrong_level(self) -> BoolArray:
+        logged_kw, unusual_kw = np.abs(self.logged_kw), np.abs(self.unusual_kw)
+        limit_kw = np.maximum(
+            _WRONG_LEVEL_IN_USUAL * self._usual(unusual_kw),
+            _WRONG_LEVEL_SHARE * np.maximum(logged_kw, self._usual(logged_kw)),
         )
         # A heated zone that lacks heat while its plant is idle has only lost its people.
-        wrong_level &= (self.unusual_kw * self._usual(self.logged_kw) > 0) | (
-            np.abs(self.logged_kw) > _IDLE_SHARE * np.abs(self.unusual_kw)
+        deserted = (self.unusual_kw * self._usual(self.logged_kw) < 0) & (
+            logged_kw < _IDLE_SHARE * unusual_kw
         )
-        wrong_shape = self.error_k > np.maximum(
-            _WRONG_SHAPE_IN_ERRORS * usual_error_k,
+        return np.asarray((unusual_kw - self.sun_doubt_kw > limit_kw) & ~deserted)
+
+    def _wrong_shape(self) -> BoolArray:
+        """Errors beyond those of a tolerable gain, which a rare large swing of heat brings out."""
+        tolerable_k = _within(self.gain, _RIGHT_GAINS) * (self.gain - 1) * self.effect_k
+        limit_k = np.maximum(
+            _WRONG_SHAPE_IN_ERRORS * self.usual_error_k,
             _WRONG_SHAPE_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
         )
-        # An idle meter's noise is out of step too, but it does no harm.
+        return np.asarray(self.error_k > np.hypot(limit_k, tolerable_k))
+
+    def _stranger(self) -> BoolArray:
+        """An idle meter's noise is out of step too, but it does no harm."""
         stranger = np.zeros(len(self.error_k), dtype=np.bool_)
         for first, stop in true_runs(self.out_of_step):
-            stranger[first:stop] = (
-                rms(self.error_k[first:stop]) > _STRANGER_IN_ERRORS * usual_error_k
-            )
-        return np.asarray((wrong_gain | wrong_level | wrong_shape | stranger) & ~self.confirming)
+            error_k = rms(self.error_k[first:stop])
+            stranger[first:stop] = error_k > _STRANGER_IN_ERRORS * self.usual_error_k
+        return stranger
 
     def _usual(self, values: FloatArray) -> float:
         known = values[self.confirming & np.isfinite(values)]
@@ -170,4 +185,6 @@ def _out_of_step(series: ZoneSeries, bounds_s: FloatArray) -> BoolArray:
     votes = lockstep_votes(series)
     by_day = [votes[first:last] for first, last in series.nearest_samples(bounds_s)]
     usual = np.quantile([lockstep(day) for day in by_day if day.any()] or [0], _IN_STEP_QUANTILE)
-    return np.array([lockstep_lost(day, float(usual)) for day in by_day])
+    lost = np.array([lockstep_lost(day, float(usual)) for day in by_day])
+    # Among so many days, a few in a row fall short by chance.
+    return np.asarray(binary_opening(lost, np.ones(BLOCKS_A_DAY, dtype=np.bool_)))

@@ -5,7 +5,7 @@ import numpy as np
 from app.findings import Finding
 from app.identification.active import ActiveModel
 from app.identification.balance import Balance, changes, rms
-from app.identification.lockstep import lockstep, lockstep_lost, lockstep_votes
+from app.identification.lockstep import LOST_SHARE, lockstep, lockstep_lost, lockstep_votes
 from app.identification.mismatch import SYMPTOMS
 from app.identification.remedies import finding
 from app.identification.screening import Screened
@@ -13,7 +13,8 @@ from app.thermal.series import ZoneSeries
 
 _NEWEST_DAYS = (1, 4)
 _FAULTY_SHARE = 1 / 3
-_STRANGER_IN_ERRORS = 1.4
+# (share of the lockstep that is left, growth of errors): either pair is enough.
+_STRANGER = ((LOST_SHARE, 1.4), (0.75, 2.5))
 _MISMATCH_IN_ERRORS = 2.5
 _HELD_K = 0.2
 _UNDELIVERED_SHARE = 0.65
@@ -26,31 +27,45 @@ def newest_data_faulty(screened: Screened, active: ActiveModel | None) -> list[F
     share = float(screened.faulty[-screened.series.steps_in(hours) :].mean())
     if share < _FAULTY_SHARE:
         return []
-    message = f"{share:.0%} of the newest {hours:.0f} h is faulty, so the active model stays."
+    stretches = [
+        f for f in screened.findings if f.severity == "warning" and "periods" in f.evidence
+    ]
+    fault = max(stretches, key=lambda each: each.evidence["periods"][-1]["end"]).code
+    message = (
+        f"{share:.0%} of the newest {hours:.0f} h is faulty ({fault.replace('_', ' ')}), so the "
+        "active model stays."
+    )
     return [finding("refusal", "newest_data_faulty", message, faulty_share=share, newest_h=hours)]
 
 
 def heat_out_of_step(series: ZoneSeries, active: ActiveModel) -> list[Finding]:
     """Catches another week's or another zone's heat, even where it fits the schedule."""
-    newest = series.steps_in(_newest_h(series, active))
-    votes, usual = lockstep_votes(series)[-newest:], active.report.validation.heat_lockstep
-    if not lockstep_lost(votes, usual) or not active.has_veto(series):
+    if not active.has_veto(series):
         return []
-    error_k = Balance.of(active.model, series).error_k(series.times_s[-newest])
-    if error_k < _STRANGER_IN_ERRORS * active.usual_error_k:
-        return []
-    return [
-        finding(
-            "refusal",
-            "heat_mismatch",
-            "The logged heat no longer moves in step with the temperature, and the active model's "
-            "errors have grown. It looks like the heat of another time or another zone.",
-            lockstep=lockstep(votes),
-            usual_lockstep=usual,
-            error_k=error_k,
-            usual_error_k=active.usual_error_k,
+    votes, usual = lockstep_votes(series), active.report.validation.heat_lockstep
+    balance, newest_h = Balance.of(active.model, series), _newest_h(series, active)
+    # All the unseen days tell more surely than the newest, if the fault is that old.
+    for hours in (newest_h, max(newest_h, 24 * active.age_days(series))):
+        recent, error_k = (
+            votes[-series.steps_in(hours) :],
+            balance.error_k(series.end_s - 3600 * hours),
         )
-    ]
+        if any(
+            lockstep_lost(recent, usual, share) and error_k > growth * active.usual_error_k
+            for share, growth in _STRANGER
+        ):
+            message = (
+                "The logged heat no longer moves in step with the temperature, and the active "
+                "model's errors have grown. It looks like the heat of another time or zone."
+            )
+            evidence = {
+                "lockstep": lockstep(recent),
+                "usual_lockstep": usual,
+                "error_k": error_k,
+                "usual_error_k": active.usual_error_k,
+            }
+            return [finding("refusal", "heat_mismatch", message, **evidence)]
+    return []
 
 
 def cause_of_useless_window(series: ZoneSeries, active: ActiveModel) -> list[Finding]:

@@ -9,8 +9,8 @@ import numpy as np
 from app.thermal.series import FloatArray, ZoneSeries
 
 _LEAST_USUAL = 0.3
-_LOST_SHARE = 0.45
-_LOST_IN_SIGMAS = 3
+LOST_SHARE = 0.45
+_LOST_IN_SIGMAS = 2.3
 
 
 def lockstep_votes(series: ZoneSeries) -> FloatArray:
@@ -31,8 +31,8 @@ def lockstep(votes: FloatArray) -> float:
     return float(votes.sum() / max(np.count_nonzero(votes), 1))
 
 
-def lockstep_lost(votes: FloatArray, usual: float) -> bool:
+def lockstep_lost(votes: FloatArray, usual: float, share: float = LOST_SHARE) -> bool:
     """False also where there are too few votes to tell, or there never was much lockstep."""
     now = lockstep(votes)
     sigmas = (usual - now) * np.sqrt(np.count_nonzero(votes))
-    return bool(usual >= _LEAST_USUAL and now < _LOST_SHARE * usual and sigmas > _LOST_IN_SIGMAS)
+    return bool(usual >= _LEAST_USUAL and now < share * usual and sigmas > _LOST_IN_SIGMAS)

@@ -121,5 +121,5 @@ def _finding(code: str, series: ZoneSeries, days: Days, chosen: BoolArray) -> Fi
         logged_heat_kw=float(np.nan_to_num(days.logged_kw[chosen]).mean()),
         missing_heat_kw=float(np.nan_to_num(days.unusual_kw[chosen]).mean()),
         error_k=float(np.nan_to_num(days.error_k[chosen]).mean()),
-        usual_error_k=float(np.median(days.error_k[days.confirming])),
+        usual_error_k=days.usual_error_k,
     )

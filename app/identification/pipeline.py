@@ -42,6 +42,12 @@ class Outcome:
     def accepted(self) -> bool:
         return not refused(self.findings)
 
+    def as_active(self) -> ActiveModel | None:
+        """What later runs have to face; None if this one was refused."""
+        if self.accepted and self.model and self.report:
+            return ActiveModel(self.model, self.report)
+        return None
+
 
 def identify(
     series: ZoneSeries,
@@ -96,12 +102,13 @@ class _Run:
             return None
         message = "The zone answers to heat differently than it did. Only the days since are used."
         changed = finding("warning", "zone_changed", message, since=iso(since.start_s))
-        outcome = self._fit_and_judge(since, [changed, *plain.findings])
+        rival = self.active or self._fit_and_judge(screened.series.part(0, first), []).as_active()
+        outcome = replace(self, active=rival)._fit_and_judge(since, [changed, *plain.findings])
         return outcome if outcome.accepted else None
 
     def _fit_and_judge(self, series: ZoneSeries, findings: list[Finding]) -> Outcome:
         if not has_enough_data(series):
-            return Outcome([too_little_data(series), *findings])
+            return Outcome([*findings, too_little_data(series)])
         try:
             selection = fit_candidates(series, self.method, keep_step=self.keep_step)
         except FitError as error:

@@ -9,8 +9,8 @@ from app.thermal.series import BoolArray, ZoneSeries, true_runs
 _MOST_PERIODS = 50
 _CHECK_HEAT_POINT = "Check that the heat point belongs to this zone"
 _EXPERIMENT = (
-    "Vary the setpoint for a week: POST /v1/zones/{zone}/experiments proposes a schedule within "
-    "your comfort limits."
+    "Vary the setpoint for a week. The run's dashboard page, or "
+    "`POST /v1/zones/{zone}/experiments`, proposes a schedule within your comfort limits."
 )
 
 REMEDIES: dict[str, str | None] = {
@@ -40,6 +40,7 @@ REMEDIES: dict[str, str | None] = {
     "without an outside wall, this is to be expected.",
     "guarantees_broken": "Try the other method, and report this as a fault.",
     "solver_failed": "Try the other method. Look for readings in a wrong unit.",
+    "constraints_infeasible": "Try the other method, or a shorter step.",
     "not_finite": "Look for readings in a wrong unit, and delete them.",
     "newest_data_faulty": "Mend the fault that the other findings name. If the zone has really "
     "changed, it is followed once there are seven days of its new behaviour.",

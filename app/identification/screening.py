@@ -25,6 +25,7 @@ _STUCK_IN_USUAL_RESTS = 4
 _LONG_WEEKEND_H = 90
 _WEATHER_STUCK_H = 30
 _AT_SETPOINT_K = 0.3
+_HELD_WITHIN_K = 0.6
 _COARSE_K = 0.24
 _LEAST_SHARE_WITH_SUN = 0.5
 
@@ -41,7 +42,7 @@ class Screened:
 def screen(series: ZoneSeries) -> Screened:
     series, findings = _without_spikes(series)
     series, about_sun = _without_useless_sun(series)
-    findings += about_sun + _gaps(series) + _coarse_sensor(series.zone_temp_c)
+    findings += about_sun + _gaps(series) + _coarse_sensor(series.resolution_k)
     faulty = np.zeros(len(series), dtype=np.bool_)
     for signal, code, stuck in (
         ("zone_temp_c", "zone_sensor_stuck", _stuck_zone_sensor(series)),
@@ -50,10 +51,14 @@ def screen(series: ZoneSeries) -> Screened:
     ):
         if stuck.any():
             value = float(getattr(series, signal)[stuck][-1])
-            what = f"The {_WORDS[signal]} stayed at exactly {value:.4g}."
+            unit = "W/m²" if signal == "solar_w_m2" else "°C"
+            what = f"The {_WORDS[signal]} stayed at exactly {value:.4g} {unit}."
             findings.append(left_out("warning", code, what, series, stuck, **{signal: value}))
             faulty |= stuck
-    return Screened(series.without(faulty), findings, faulty)
+    kept = series.without(faulty)
+    if has_enough_data(series) and not has_enough_data(kept):
+        findings += _never_moves(series.zone_temp_c[series.usable])
+    return Screened(kept, findings, faulty)
 
 
 def has_enough_data(series: ZoneSeries) -> bool:
@@ -127,13 +132,18 @@ def _gaps(series: ZoneSeries) -> list[Finding]:
     return findings
 
 
-def _coarse_sensor(zone_temp_c: FloatArray) -> list[Finding]:
-    changes_k = np.abs(np.diff(zone_temp_c))
-    changes_k = changes_k[changes_k > 1e-6]
-    if not changes_k.size or (resolution_k := float(np.quantile(changes_k, 0.1))) < _COARSE_K:
+def _coarse_sensor(resolution_k: float) -> list[Finding]:
+    if resolution_k < _COARSE_K:
         return []
     message = f"The zone temperature moves in steps of {resolution_k:.2f} K, which blurs the model."
     return [finding("warning", "coarse_sensor", message, resolution_k=resolution_k)]
+
+
+def _never_moves(zone_temp_c: FloatArray) -> list[Finding]:
+    if (spread_k := float(np.ptp(zone_temp_c))) > _HELD_WITHIN_K:
+        return []
+    message = "The zone temperature never moves: either control is tight, or the sensor is stuck."
+    return [finding("refusal", "too_little_excitation", message, temperature_spread_k=spread_k)]
 
 
 def _rests(values: FloatArray) -> list[slice]:
