@@ -44,13 +44,13 @@ def _execute(function: Any, arguments: tuple[Any, ...], replies: BinaryIO) -> No
 
 def _give_way() -> None:
     """Leave the processor, and in need the memory, to the process that serves requests."""
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
     if sys.platform == "linux":
         # Even a fit that hangs inside a library must not outlive a parent that was killed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         with suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
 
 
 def _take_standard_output() -> BinaryIO:

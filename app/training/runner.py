@@ -1,5 +1,6 @@
 """Executes queued runs one at a time, in a server's thread or a worker's alike."""
 
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -32,6 +33,7 @@ from app.training.verdict import reach_verdict
 log = structlog.get_logger()
 
 _RENEW_EVERY_S = 1
+_SERVER_STOPS_WITHIN_S = 10
 _OUTAGE_PAUSE = timedelta(seconds=2)
 
 Ending = Callable[[Session], Run]
@@ -85,7 +87,8 @@ class Runner:
         except MemoryLimitReached:
             return self._failure(claim, failures.memory_limit(self._limits))
         except ProcessDied as death:
-            if death.was_asked_to_stop:
+            # Service managers signal parent and child alike, and a server first ends its requests.
+            if death.exit_code == -signal.SIGTERM and self._stopping.wait(_SERVER_STOPS_WITHIN_S):
                 return partial(endings.hand_back, claim=claim)
             return self._failure(claim, failures.process_died(death.exit_code))
         except (CallRaised, OSError) as error:

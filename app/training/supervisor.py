@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -45,11 +44,6 @@ class MemoryLimitReached(CallFailed):
 @dataclass
 class ProcessDied(CallFailed):
     exit_code: int
-
-    @property
-    def was_asked_to_stop(self) -> bool:
-        """Service managers send SIGTERM to parent and child alike."""
-        return self.exit_code in (-signal.SIGTERM, -signal.SIGINT)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Depends, Path, Query
 from sqlalchemy.orm import Session
@@ -11,7 +11,6 @@ from app.access.authentication import require
 from app.access.caller import Caller
 from app.api.dependencies import Db
 from app.api.routing import api_router
-from app.api.types import Serial
 from app.versions import activation, catalogue, curves
 from app.versions.schemas import (
     Activation,
@@ -23,6 +22,7 @@ from app.versions.schemas import (
     PageQuery,
     StepResponse,
     UnmeasuredHeat,
+    VersionChoice,
 )
 from app.zones.lookup import ZoneName, find_zone
 
@@ -30,9 +30,7 @@ router = api_router("Models")
 
 Admin = Annotated[Caller, Depends(require("admin"))]
 Reader = Annotated[Caller, Depends(require("read", "control"))]
-Chosen = Annotated[
-    Serial | Literal["active"], Path(description="A version's number, or `active`.", examples=[1])
-]
+Chosen = Annotated[VersionChoice, Path(description="Its number, or `active`.", examples=[1])]
 
 
 @router.get("/v1/zones/{zone}/models", summary="List a zone's models")

@@ -1,8 +1,17 @@
 """Versions as the API shows them."""
 
 from datetime import datetime
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from app.api.types import ApiModel, Serial
 from app.findings import Finding
@@ -10,6 +19,17 @@ from app.identification.diagnostics import Trend
 from app.identification.report import ModelReport
 from app.zones.schemas import ListQuery
 from app.zones.tables import Method
+
+
+def _with_one_error(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    """A union would report each of its members under a made-up field name."""
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("Give a version's number, or `active`") from None
+
+
+VersionChoice = Annotated[Serial | Literal["active"], WrapValidator(_with_one_error)]
 
 
 class PageQuery(ListQuery):

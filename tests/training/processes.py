@@ -14,13 +14,15 @@ def has_ended(pid):
         return True
 
 
-def freeze_next_fit(parent_pid) -> int:
+def freeze_next_fit(parent_pid, older=()) -> int:
     """Make the parent's fit process hang while it is still starting, and give its id."""
 
     def fit_process():
         for child in psutil.Process(parent_pid).children():
             with suppress(psutil.Error):
-                if "app.training.child" in child.cmdline() and child.nice() > child.parent().nice():
+                # Once it has lowered its priority, it has also tied its life to its parent's.
+                is_ready = child.nice() >= min(child.parent().nice() + 1, 19)
+                if is_ready and child not in older and "app.training.child" in child.cmdline():
                     return child
         return None
 

@@ -72,6 +72,8 @@ def test_only_an_inactive_version_is_deleted_and_its_number_is_not_reused(client
     assert client.delete(f"{MODELS}/2").status_code == 204
     assert_problem(client.put(f"{MODELS}/active", json={"version": 2}), 404, "version_not_found")
     assert_problem(client.get(f"{MODELS}/2"), 404, "version_not_found")
+    problem = assert_problem(client.get(f"{MODELS}/newest"), 422, "invalid_request")
+    assert [error["field"] for error in problem["errors"]] == ["version"]
     end_run()
     assert versions_of(client) == [1, 3]
     page = client.get(MODELS, params={"limit": 1}).json()

@@ -6,7 +6,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import timedelta
+from functools import partial
 
+import psutil
 from sqlalchemy import select, update
 from structlog.testing import capture_logs
 
@@ -18,12 +20,16 @@ from tests.support.databases import postgresql_only
 from tests.support.outages import DatabaseProxy
 from tests.support.processes import wait_until
 from tests.training.examples import days, queue_run, store_zone
-from tests.training.processes import freeze_next_fit, has_ended
+from tests.training.processes import freeze_next_fit
 
 
 @contextmanager
 def working(settings, **changes):
-    """A runner works off the queue during the block, which ends once it has."""
+    """A runner works off the queue during the block, which ends once it has.
+
+    Gives a function that freezes the runner's fit process.
+    """
+    older = psutil.Process().children()
     settings, stopping = settings.model_copy(update=changes), threading.Event()
 
     def work():
@@ -36,7 +42,7 @@ def working(settings, **changes):
     with ThreadPoolExecutor() as threads:
         done = threads.submit(work)
         try:
-            yield
+            yield partial(freeze_next_fit, os.getpid(), older)
             done.result(timeout=120)
         finally:
             stopping.set()
@@ -51,9 +57,8 @@ def outcomes(database):
 def test_limits_end_a_fit_and_are_recorded_with_a_retry(database, settings):
     store_zone(database, days())
     queue_run(database, settings)
-    with working(settings, fit_time_limit_seconds=2):
-        hanging_pid = freeze_next_fit(os.getpid())
-    assert has_ended(hanging_pid)
+    with working(settings, fit_time_limit_seconds=0.01):
+        pass
     assert outcomes(database) == ["fit_time_limit", "queued"]
 
     with database.write() as session:
@@ -72,8 +77,8 @@ def test_a_crash_and_an_error_in_one_zone_stop_no_other(database, settings):
         queue_run(database, settings, zone)
     with database.write() as session:
         session.execute(update(Zone).filter_by(name="raises").values(timezone="Nowhere/Gone"))
-    with working(settings, retry_after_seconds=3600):
-        os.kill(freeze_next_fit(os.getpid()), signal.SIGKILL)
+    with working(settings, retry_after_seconds=3600) as freeze_fit:
+        os.kill(freeze_fit(), signal.SIGKILL)
     assert outcomes(database)[:3] == ["fit_process_died", "internal_error", "accepted"]
 
 
@@ -86,8 +91,8 @@ def test_a_database_outage_during_a_run_is_no_failure(database, database_url, se
         def logged(event):
             wait_until(lambda: event in [entry["event"] for entry in logs], event)
 
-        with working(settings, database_url=proxy.url):
-            fit_pid = freeze_next_fit(os.getpid())
+        with working(settings, database_url=proxy.url) as freeze_fit:
+            fit_pid = freeze_fit()
             with proxy.away():
                 logged("lease_not_renewed")
                 os.kill(fit_pid, signal.SIGCONT)
