@@ -8,10 +8,11 @@ from datetime import timedelta
 
 import structlog
 from sqlalchemy import and_, or_, select
+from sqlalchemy.exc import IntegrityError
 
 from app.database.base import upsert, utc_now
 from app.database.connection import Database
-from app.errors import NotFound, Unavailable
+from app.errors import AppError, NotFound, Unavailable
 from app.monitoring.live_errors import live_errors
 from app.monitoring.tables import HealthCheck
 from app.settings import Settings
@@ -34,8 +35,12 @@ def monitoring_in_background(settings: Settings, database: Database) -> Iterator
 
     def keep_checking() -> None:
         while settings.scheduler_enabled and not stopping.wait(_LOOK_EVERY_S):
-            with suppress(Unavailable):  # Logged where it was raised.
+            try:
                 check_zones(database, stopping)
+            except Unavailable:
+                pass  # Logged where it was raised.
+            except Exception:
+                log.exception("health_checks_failed")
 
     thread = threading.Thread(target=keep_checking, name="monitoring", daemon=True)
     thread.start()
@@ -63,21 +68,22 @@ def check_zones(database: Database, stopping: threading.Event) -> None:
         due = session.execute(zones).all()
     # In an order of its own, so that processes seldom do the same work.
     for zone_id, revision, version in random.sample(due, len(due)):
-        try:
+        with suppress(NotFound, IntegrityError):  # It was deleted meanwhile.
             _check(database, zone_id, revision, version)
-        except NotFound:
-            pass  # It was deleted meanwhile.
-        except Unavailable:
-            raise
-        except Exception:
-            log.exception("health_check_failed", zone_id=zone_id)
         if stopping.wait(_PAUSE_S):
             return
 
 
 def _check(database: Database, zone_id: int, revision: int, version: int) -> None:
     now, zone = utc_now(), profile_by_id(database, zone_id)
-    live = live_errors(database, zone)
+    try:
+        live = live_errors(database, zone)
+    except AppError:
+        raise
+    except Exception:
+        # Recorded as checked all the same, so that it holds up no other zone.
+        log.exception("health_check_failed", zone=zone.name)
+        live = None
     check = {
         "version": live.version if live else version,
         "zone_revision": revision,

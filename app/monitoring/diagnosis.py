@@ -28,20 +28,18 @@ def diagnose(
             f"The newest zone temperature is {duration(silence)} old. "
             "Predictions for now need live readings."
         )
+    why = last_training and last_training.reason
     if version is None:
-        why = last_training and last_training.reason
         return "learning", f"There is no model yet. {why or 'No run has ended so far.'}"
     if live and live.missing_signals:
         names = " and ".join(live.missing_signals)
         return "no_recent_data", f"Temperatures arrive, but {names} stopped. Check what sends it."
     if live and live.drifting:
         return "drifting", _drift_reason(live)
+    reason = f"Version {version} has too few newer readings to be scored yet."
     if live and live.horizons:
-        return "healthy", f"Version {version} shows no drift on readings that it was not fitted on."
-    return (
-        "healthy",
-        f"Version {version} passed its checks. Too few newer readings to score it yet.",
-    )
+        reason = f"Version {version} shows no drift on readings that it was not fitted on."
+    return "healthy", f"{reason} The last run made no version. {why}" if why else reason
 
 
 def duration(span: timedelta) -> str:

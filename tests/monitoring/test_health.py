@@ -1,5 +1,6 @@
 import threading
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
 from sqlalchemy import select
@@ -95,6 +96,15 @@ def test_drift_brings_the_next_run_forward_but_not_again_at_once(client, databas
     assert zone["live_errors"]["until"] == zone["newest_temperature_at"]
     assert zone["status"] == "drifting"
     assert not is_due(database)
+
+
+def test_a_zone_that_cannot_be_scored_is_not_tried_over_and_over(database, zone_after, monkeypatch):
+    zone_after(log(FITTED_DAYS + 1))
+    scoring = Mock(side_effect=FloatingPointError)
+    monkeypatch.setattr("app.monitoring.background.live_errors", scoring)
+    for _ in range(2):
+        check_zones(database, threading.Event())
+    assert scoring.call_count == 1
 
 
 def test_excluding_the_bad_day_ends_the_drift(client, database, zone_after):

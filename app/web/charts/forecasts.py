@@ -89,7 +89,7 @@ def plan_chart(plan: Plan, show: Display) -> Chart:
         for values_c in (plan.zone_temp_c, plan.comfort_min_c, plan.comfort_max_c)
     )
     lines = [
-        Line("Planned temperature", ends, planned, width=2),
+        Line("Planned", ends, planned, width=2),
         Line("Comfort limits", ends, lowest, GREEN, "dot"),
         Line("Comfort limits", ends, highest, GREEN, "dot"),
     ]

@@ -64,12 +64,13 @@ def _stacked(chart: Chart) -> Json:
     layout["xaxis"] = _axis(chart.x_label, chart.log_x) | {"anchor": "free", "position": 0}
     if chart.log_x:
         layout["xaxis"]["dtick"] = 1
-    elif chart.plots[0].lines[0].x.dtype.kind == "M":
+    elif chart.over_time:
         layout["xaxis"] |= _TIME_TICKS
-    named = list({trace["name"]: trace for trace in traces}.values())
-    for trace in traces:
-        trace["showlegend"] = any(trace is each for each in named)
-    return {"data": traces, "layout": layout | {"showlegend": len(named) > 1}}
+    by_name = {trace["name"]: trace for trace in traces}
+    for rank, name in enumerate(chart.legend):
+        by_name[name] |= {"showlegend": True, "legendrank": rank}
+    traces = [{"showlegend": False} | trace for trace in traces]
+    return {"data": traces, "layout": layout | {"showlegend": bool(chart.legend)}}
 
 
 def _axis(label: str, log: bool) -> Json:

@@ -1,4 +1,4 @@
-"""Charts as SVG, for a report that needs no script and prints sharply."""
+"""Charts as SVG, for a report that needs no script and prints sharply. Axes are linear."""
 
 import io
 import threading
@@ -8,13 +8,14 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from app.web.charts.spec import DIVERGING, GRID, INK, Chart, Periods, Plot, WeekMap
 
 _WIDTH_IN = 8.0
-_PIXELS_PER_INCH = 125
+_PIXELS_PER_INCH = 115
 _FRAME_IN = 0.75
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
 _STYLE: dict[Any, Any] = {
@@ -28,9 +29,14 @@ _STYLE: dict[Any, Any] = {
     "axes.xmargin": 0,
     "grid.color": GRID,
     "hatch.linewidth": 0.4,
-    "date.converter": "concise",
     "svg.fonttype": "none",
     "svg.hashsalt": "zonelearn",
+}
+# For ticks that are years, months, days, hours, minutes and seconds apart.
+_TIME_TICKS: dict[str, Any] = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+    "zero_formats": ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "show_offset": False,
 }
 # matplotlib's settings are global, and requests are served by several threads.
 _drawing = threading.Lock()
@@ -55,15 +61,23 @@ def _stacked(chart: Chart) -> Figure:
         for periods in chart.periods:
             _mark(axes, periods)
     column[-1].set_xlabel(chart.x_label)
-    if chart.log_x:
-        column[-1].set_xscale("log")
+    if chart.over_time:
+        locator = column[-1].xaxis.get_major_locator()
+        formatter = ConciseDateFormatter(locator, **_TIME_TICKS)  # type: ignore[no-untyped-call]
+        column[-1].xaxis.set_major_formatter(formatter)
     entries = {
         label: handle
         for axes in column
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if len(entries) > 1:
-        figure.legend(entries.values(), entries, loc="outside upper left", ncols=6, frameon=False)
+    if names := chart.legend:
+        figure.legend(
+            [entries[name] for name in names],
+            names,
+            loc="outside upper left",
+            ncols=6,
+            frameon=False,
+        )
     figure.align_ylabels()
     return figure
 
@@ -82,15 +96,11 @@ def _draw(axes: Axes, plot: Plot) -> None:
             linestyle=_DASHES[line.dash],
             linewidth=0.7 * line.width,
             drawstyle="steps-post" if line.held else "default",
-            marker="o" if line.markers else None,
-            markersize=3.5,
         )
     axes.update_datalim([(0, y) for y in plot.least_range], updatex=False)
     axes.set_ylabel(plot.y_label)
     axes.grid()
     axes.set_axisbelow(True)
-    if plot.log_y:
-        axes.set_yscale("log")
 
 
 def _mark(axes: Axes, periods: Periods) -> None:
@@ -98,8 +108,8 @@ def _mark(axes: Axes, periods: Periods) -> None:
         axes.axvspan(
             start,
             end,
-            facecolor=to_rgba(periods.colour, 0.1),
-            edgecolor=to_rgba(periods.colour, 0.5),
+            facecolor="none",  # Under a hatch, SVG would make a colour opaque.
+            edgecolor=periods.colour,
             hatch=periods.hatch * 3,
             lw=0,
             label=periods.name,

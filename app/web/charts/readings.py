@@ -50,8 +50,8 @@ def readings_chart(
     plots = [
         zone_plot(line("zone_temp_c", BLUE) + setpoint, [], show),
         Plot("Heat (kW)", line("hvac_kw", ORANGE), height=100),
-        Plot(f"Outdoor ({show.degrees})", line("outdoor_temp_c", GREEN), height=90),
-        Plot("Sun (W/m²)", line("solar_w_m2", AMBER), height=70),
+        Plot(f"Outdoor ({show.degrees})", line("outdoor_temp_c", GREEN), height=100),
+        Plot("Sun (W/m²)", line("solar_w_m2", AMBER), height=90),
     ]
     first_s = min(times_s[0] for times_s, _ in signals.values())
     last_s = max(times_s[-1] for times_s, _ in signals.values())

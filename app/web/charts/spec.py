@@ -99,6 +99,17 @@ class Chart:
     periods: Sequence[Periods] = ()
     log_x: bool = False
 
+    @property
+    def over_time(self) -> bool:
+        return self.plots[0].lines[0].x.dtype.kind == "M"
+
+    @property
+    def legend(self) -> list[str]:
+        """A line that has a plot to itself is named by its axis."""
+        plots = [[*plot.lines, *plot.bands] for plot in self.plots]
+        names = [mark.name for marks in plots if len(marks) > 1 for mark in marks]
+        return list(dict.fromkeys(names + [each.name for each in self.periods if each.ranges]))
+
 
 @dataclass(frozen=True)
 class WeekMap:
