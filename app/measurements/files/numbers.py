@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from math import nan
 from typing import NamedTuple
 
@@ -73,8 +74,13 @@ def _read_bare_numbers(texts: Sequence[str]) -> tuple[Numbers, set[str]]:
 
 
 def read_cell(text: str) -> Cell:
-    text = usual_characters(text.strip()[:_LONGEST_CELL])
-    text = text.replace("−", "-").replace("–", "-")
+    text = text.strip()
+    return _read_short_cell(text) if len(text) <= _LONGEST_CELL else Cell()
+
+
+@lru_cache(maxsize=2**14)
+def _read_short_cell(text: str) -> Cell:
+    text = usual_characters(text).replace("−", "-").replace("–", "-")
     if text.lower() in _WORDS:
         return Cell(label=LABELS.index(text.lower()))
     if text.startswith("(") and text.endswith(")"):
@@ -83,7 +89,7 @@ def read_cell(text: str) -> Cell:
         return Cell()
     unit = recognise(match["unit"]) if match["unit"] else ""
     marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(match["digits"])]
-    if unit is None or not marks or len(text) == _LONGEST_CELL:
+    if unit is None or not marks:
         return Cell()
     written = [mark for mark in marks if mark in match["digits"]]
     mark = (written or marks)[0]

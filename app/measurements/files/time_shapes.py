@@ -58,6 +58,8 @@ _HALF_DAY = re.compile(r"(?<![^\W0-9_])[^\W0-9_]\. ?[^\W0-9_]\b\.?|[^\W0-9_]+")
 _COUNT = re.compile(r" *(?P<count>0+)(?:[.,](?P<fraction>0+))? *")
 _COMPACT_DATE = re.compile(r" *(?P<year>0000)(?P<month>00)(?P<day>00)[Tt_ ]*")
 _UTC = ("Z", "UT", "UTC", "GMT")
+# Spares loading every language only to find that EST is not a word for PM.
+_USUAL_ZONE = re.compile(r"Z|UTC|[A-Z]{2,3}T")
 _WORD = re.compile(r"[^\W0-9_]+")
 _PUNCTUATION = re.compile(r"[\w\s.,،/()'’-]*")
 _FILLERS = (
