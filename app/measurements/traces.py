@@ -102,8 +102,8 @@ class Trace:
         times_us = self.samples.times_us
         silences_us = np.concatenate([times_us[1:], [self.until_us]]) - times_us
         # Most windows have no long silence, and then the usual interval need not be found.
-        long = (silences_us > ALWAYS_BRIDGED_US).nonzero()[0]
-        return long[silences_us[long] > self.bridged_us] if len(long) else long
+        long = np.flatnonzero(silences_us > ALWAYS_BRIDGED_US)
+        return long.compress(silences_us[long] > self.bridged_us) if len(long) else long
 
     def held(self) -> Staircase:
         """Each reading holds until the next; the last before a gap, for one usual interval."""

@@ -1,6 +1,6 @@
 """Creates, changes, lists and deletes sites."""
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
@@ -9,7 +9,7 @@ from app.errors import Conflict, InvalidInput
 from app.zones.lookup import find_site
 from app.zones.schemas import ListQuery, SitePage, SiteSettings, SiteView
 from app.zones.tables import Site, Zone
-from app.zones.zones import apply_changes, audit_change, lock_members
+from app.zones.zones import apply_changes, audit_change, lock_members, page_of
 
 
 def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings) -> Site:
@@ -31,14 +31,9 @@ def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings
 
 
 def list_sites(session: Session, caller: Caller, query: ListQuery) -> SitePage:
-    statement = select(Site).where(Site.id > int(query.cursor or 0))
-    if caller.site is not None:
-        statement = statement.where(Site.name == caller.site)
-    sites = session.scalars(statement.order_by(Site.id).limit(query.limit + 1)).all()
-    return SitePage(
-        sites=[SiteView.model_validate(site) for site in sites[: query.limit]],
-        next=str(sites[-2].id) if len(sites) > query.limit else None,
-    )
+    visible = true() if caller.site is None else Site.name == caller.site
+    sites, cursor = page_of(session, Site, visible, query)
+    return SitePage(sites=[SiteView.model_validate(site) for site in sites], next=cursor)
 
 
 def delete_site(session: Session, caller: Caller, name: str) -> None:

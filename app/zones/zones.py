@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select, true
 from sqlalchemy.orm import Session
 
 from app.access import audit
@@ -11,8 +11,8 @@ from app.access.caller import Caller
 from app.database.base import upsert
 from app.errors import InvalidInput
 from app.zones.lookup import find_site, find_zone, in_site, locked, visible_to
-from app.zones.schemas import ZonePage, ZoneQuery, ZoneSettings, ZoneView
-from app.zones.tables import Site, Zone
+from app.zones.schemas import ListQuery, ZonePage, ZoneQuery, ZoneSettings, ZoneView
+from app.zones.tables import Place, Site, Zone
 
 _DEFAULTS = ZoneSettings().model_dump(exclude={"timezone", "site", "heat"})
 _SEEN_BY_A_FIT = {
@@ -56,14 +56,18 @@ def put_zone(session: Session, caller: Caller, name: str, settings: ZoneSettings
 
 
 def list_zones(session: Session, caller: Caller, query: ZoneQuery) -> ZonePage:
-    statement = select(Zone).where(visible_to(caller), Zone.id > int(query.cursor or 0))
-    if query.site is not None:
-        statement = statement.where(in_site(query.site))
-    zones = session.scalars(statement.order_by(Zone.id).limit(query.limit + 1)).all()
-    return ZonePage(
-        zones=[ZoneView.model_validate(zone) for zone in zones[: query.limit]],
-        next=str(zones[-2].id) if len(zones) > query.limit else None,
-    )
+    chosen = true() if query.site is None else in_site(query.site)
+    zones, cursor = page_of(session, Zone, visible_to(caller) & chosen, query)
+    return ZonePage(zones=[ZoneView.model_validate(zone) for zone in zones], next=cursor)
+
+
+def page_of(
+    session: Session, kind: type[Place], chosen: ColumnElement[bool], query: ListQuery
+) -> tuple[Sequence[Place], str | None]:
+    """Zones or sites in the order of their creation, and the cursor of the next page."""
+    following = select(kind).where(chosen, kind.id > int(query.cursor or 0)).order_by(kind.id)
+    places = session.scalars(following.limit(query.limit + 1)).all()
+    return places[: query.limit], str(places[-2].id) if len(places) > query.limit else None
 
 
 def delete_zone(session: Session, caller: Caller, name: str) -> None:

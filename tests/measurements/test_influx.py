@@ -108,7 +108,7 @@ def test_saved_points_name_fields_measurements_and_entities(client, zone):
     client.put(f"{zone}/points", json={"points": points}).raise_for_status()
     write(
         client,
-        f"°F,domain=sensor,entity_id=office,zone=office value=68 {NS}",
+        f'°F,domain=sensor,entity_id=office,zone=office friendly_name_str="A",value=68 {NS}',
         f"vav,zone=office sa\\ flow=500i {NS}",
         f"fan,zone=office value=t {NS}",
         f"bacnet,point=HW-VLV,zone=office value=30 {NS}",

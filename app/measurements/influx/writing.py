@@ -10,7 +10,7 @@ from app.access.caller import Caller
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import AppError, TooLarge
-from app.measurements.influx.unrouted import Leftovers, Reason
+from app.measurements.influx.unrouted import Leftovers
 from app.measurements.line_protocol import BadLine, Line, parse_lines
 from app.measurements.points import Point, points_by_name
 from app.measurements.readings import Readings, Samples, plausible_times, to_us
@@ -125,9 +125,11 @@ def _columns(
         leftovers.add("impossible_value", line, timely_lines - len(kept), [key])
         if len(kept):
             yield signal.name, (numbers[kept], times_us[kept], values[kept])
-    if unknown:
-        reason: Reason = "no_known_field" if len(unknown) == len(line.fields) else "fields_ignored"
-        leftovers.add(reason, line, timely_lines, unknown)
+    if len(unknown) == len(line.fields):
+        leftovers.add("no_known_field", line, timely_lines, unknown)
+    # What comes beside a `value` only describes it.
+    elif unknown and "value" not in line.fields:
+        leftovers.add("fields_ignored", line, timely_lines, unknown)
 
 
 def _names_of_value(line: Line) -> list[str]:
