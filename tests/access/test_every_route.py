@@ -1,6 +1,7 @@
 """Every route against every scope and against another site's key. New routes join by themselves."""
 
 import re
+import shutil
 import sqlite3
 from contextlib import closing
 from urllib.parse import quote
@@ -10,7 +11,7 @@ import pytest
 from app.access.caller import SCOPES
 from app.api.routing import ApiRoute
 from app.database.backup import sqlite_file
-from tests.support.installation import AT_ZONE, SITE, ZONE, contents
+from tests.support.installation import AT_ZONE, SITE, ZONE, contents, service
 from tests.support.openapi import example_of, operations
 
 # The first pattern that matches a route says who may call it, beside admin. It is written out
@@ -34,8 +35,14 @@ def database_url(populated_url):
     return populated_url
 
 
+@pytest.fixture(scope="module")
+def documented(sqlite_template, tmp_path_factory) -> dict[str, dict]:
+    path = shutil.copy(sqlite_template, tmp_path_factory.mktemp("document"))
+    return operations(service(f"sqlite:///{path}").app.openapi())
+
+
 @pytest.fixture
-def examples(client) -> dict[str, dict]:
+def examples(client, documented) -> dict[str, dict]:
     """For each route that takes a key, its documented example, aimed at the stored zone."""
     ids = {
         "zone": quote(ZONE),
@@ -46,7 +53,7 @@ def examples(client) -> dict[str, dict]:
         "exclusion_id": client.get(f"{AT_ZONE}/exclusions").json()["exclusions"][0]["id"],
     }
     requests = {}
-    for name, operation in operations(client.app.openapi()).items():
+    for name, operation in documented.items():
         if "security" in operation:
             method, path = name.split()
             requests[name] = {"method": method, "url": path.format(**ids), **example_of(operation)}
