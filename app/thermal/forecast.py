@@ -88,7 +88,7 @@ def responses(
     free_c = (
         plant.initial_response(hours, state.state)
         + model.schedule_at(hour_of_week)
-        + model.residual.weights_at(hours) @ state.residual_means_k
+        + model.residual.expected_k(state.residual_means_k, hours)
     )
     no_heat = np.zeros(len(hours))
     inputs = input_matrix(

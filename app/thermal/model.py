@@ -25,19 +25,29 @@ class FitError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class ResidualPredictor:
-    """Forecasts the residual as a mix of its running means, with one mix for each horizon.
+    """Forecasts the residual from its running means. The longest mean stays as it is.
 
-    `memories_h` are the means' time constants; 0 stands for the newest value. `weights` has a row
-    for each of `horizons_h`. The default holds the newest value.
+    `memories_h` are the means' time constants, ascending; 0 stands for the newest value. Each mean
+    leads the next by some amount, and `lasting_shares` tells how much of each lead is left, a row
+    for each of `horizons_h`. What exceeds `usual_lead_k` is a burst, and fades with the next
+    memory. The default holds the newest value.
     """
 
     memories_h: FloatArray = field(default_factory=lambda: np.zeros(1))
     horizons_h: FloatArray = field(default_factory=lambda: np.zeros(1))
-    weights: FloatArray = field(default_factory=lambda: np.ones((1, 1)))
+    lasting_shares: FloatArray = field(default_factory=lambda: np.zeros((1, 0)))
+    usual_lead_k: FloatArray = field(default_factory=lambda: np.zeros(0))
 
-    def weights_at(self, hours: FloatArray) -> FloatArray:
-        """The mix at each of `hours`, a row each."""
-        return np.stack([np.interp(hours, self.horizons_h, mix) for mix in self.weights.T], axis=1)
+    def expected_k(self, means_k: FloatArray, hours: FloatArray) -> FloatArray:
+        """The residual after each of `hours`. `means_k` has the memories along its last axis."""
+        lasting = [np.interp(hours, self.horizons_h, shares) for shares in self.lasting_shares.T]
+        leads_k = -np.diff(means_k)
+        usual_k = leads_k.clip(-self.usual_lead_k, self.usual_lead_k)
+        return np.asarray(
+            means_k[..., -1:]
+            + usual_k @ np.reshape(lasting, (-1, len(hours)))
+            + (leads_k - usual_k) @ np.exp(-hours / self.memories_h[1:, None])
+        )
 
 
 @dataclass(frozen=True, eq=False)

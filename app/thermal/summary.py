@@ -26,6 +26,7 @@ class PlantSummary:
 
     `heat_loss_kw_per_k` is the heat that holds the zone 1 K warmer for good, through every path.
     `outdoor_gain` is the share of a lasting outdoor change that reaches the zone.
+    `solar_aperture_m2` is the area whose sunlight would warm the zone as much within a day.
     """
 
     time_constants_h: tuple[float, ...]
@@ -46,7 +47,10 @@ def summarise(plant: StateSpace, supported: ResponseRange) -> PlantSummary:
         strict=True,
     )
     # Most of the sun falls around noon, so the shares of dawn and dusk are the least known.
-    solar_gains = [gains[name] for name in (SOLAR, *SOLAR_BY_TIME_OF_DAY[1:-1]) if name in gains]
+    solar = [name for name in (SOLAR, *SOLAR_BY_TIME_OF_DAY[1:-1]) if name in gains]
+    apertures_m2 = [
+        1000 * plant.step_response(24, name) / plant.step_response(24) for name in solar
+    ]
     return PlantSummary(
         time_constants_h=time_constants_h(plant),
         heat_loss_kw_per_k=Estimate(1 / final.value, 1 / final.upper, 1 / final.lower),
@@ -55,7 +59,7 @@ def summarise(plant: StateSpace, supported: ResponseRange) -> PlantSummary:
             for hours, rise in zip(supported.hours, rises, strict=True)
         },
         outdoor_gain=gains[OUTDOOR],
-        solar_aperture_m2=1000 * float(np.mean(solar_gains)) / gains[HVAC] if solar_gains else None,
+        solar_aperture_m2=float(np.mean(apertures_m2)) if solar else None,
     )
 
 

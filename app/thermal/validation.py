@@ -39,7 +39,7 @@ def forecast_errors(
     origins = series.nearest_samples(origins_s)
     steps = np.maximum(np.rint(hours / series.step_h).astype(np.int64), 1)
     means_k = past.running_means_k(model.residual.memories_h)[:, origins]
-    expected_k = (model.residual.weights_at(steps * series.step_h) @ means_k).T
+    expected_k = model.residual.expected_k(means_k.T, steps * series.step_h)
 
     targets = origins[:, None] + steps
     inside = targets < len(series)
