@@ -64,6 +64,8 @@ def role_of(column: Specimen, wanted: Collection[str], stamps: StampReader) -> R
         return "notes"
     if column.filled and vocabulary.STATUS_HEADER.fullmatch(title):
         return "status"
+    if about_status and any(map(_is_fault, column.filled)):
+        return "status"
     return "text" if column.filled else "empty"
 
 

@@ -92,7 +92,7 @@ def read_shape(text: str, timezone: str) -> Shape | None:
         beside_clock = word.start() >= clock.end() or (leads and not is_weekday(word[0]))
         if (
             beside_clock
-            and word[0].upper() not in _UTC
+            and not _USUAL_ZONE.fullmatch(word[0])
             and (hours := half_day_h(word[0])) is not None
         ):
             shape, rest = replace(shape, half_day_h=hours), _blanked(rest, word.span())

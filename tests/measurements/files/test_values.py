@@ -116,6 +116,14 @@ def test_a_status_voids_the_value_beside_it(statuses, kept):
     assert values_of(read(f"time,Status,hvac_kw\n{rows}")) == {"hvac_kw": kept}
 
 
+def test_an_unknown_status_is_taken_with_a_warning_but_a_known_fault_is_not():
+    statuses = ("Luotettava", "Luotettava", "Unreliable")
+    rows = "".join(f"2025-01-16 9:0{k},Coil,{status},{k} kW\n" for k, status in enumerate(statuses))
+    contents = read(rows, hvac="Coil")
+    assert values_of(contents) == {"hvac_kw": [0, 1]}
+    assert "statuses" in contents.report.warnings[0]
+
+
 def test_in_a_wide_table_each_status_speaks_of_its_own_point():
     content = (
         "time,hvac_kw,Status,zone_temp_c,Status,Fan alarm\n2025-01-16 9:00,1,Bad,20,Good,fault"
