@@ -10,7 +10,7 @@ import numpy as np
 from app.thermal.inputs import HVAC, OUTDOOR
 from app.thermal.model import Fit, FitError, ResponseRange, ThermalModel
 from app.thermal.multilag_errors import hours_ahead_products, one_step_products
-from app.thermal.multilag_mix import LEAST_OUTDOOR_GAIN, MixProblem, response_shapes
+from app.thermal.multilag_mix import LEAST_OUTDOOR_GAIN, MixProblem, response_shapes, shapes_for_sun
 from app.thermal.multilag_priors import (
     with_daytime_ridge,
     with_even_slow_lags,
@@ -144,7 +144,7 @@ def _fit_for_forecasts(
     def without_heat(products: Products) -> MixProblem:
         gram = with_daytime_ridge(products.gram, bank, _FORECAST_SCHEDULE_RIDGE)
         gram[:count] = gram[:, :count] = 0
-        return MixProblem(bank, gram, np.eye(count), least_heat_gain=0.0)
+        return MixProblem(bank, gram, np.eye(count), 0.0, shapes_for_sun(bank.lags_h, heat_weights))
 
     even = hours_ahead_products(series, stretches)
     residuals_k = even.residuals_k(stretches, without_heat(even).solve())

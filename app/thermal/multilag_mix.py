@@ -13,6 +13,8 @@ from app.thermal.series import FloatArray
 
 LEAST_OUTDOOR_GAIN = 0.01
 _EMITTER_LAGS_H = (0.3, 0.8, 2.0, 5.5)
+_SLOWEST_FREE_SUN_H = 16.0
+_SUN_TAILS_FROM_H = 2.0
 _UNBOUNDED = 1e30
 _JITTER = 1e-9
 
@@ -33,24 +35,37 @@ def response_shapes(lags_h: FloatArray, *, in_series: bool) -> FloatArray:
     return np.vstack([single, *pairs]).T
 
 
+def shapes_for_sun(lags_h: FloatArray, heat_weights: FloatArray) -> FloatArray:
+    """Sun is heat too, so its slowest lags come only as the tail of the response to heat.
+
+    Left free, they would stand in for any slow drift.
+    """
+    tails = lags_h[:, None] >= lags_h[lags_h <= _SUN_TAILS_FROM_H]
+    shares = np.maximum(heat_weights, 0) / heat_weights.sum()
+    return np.hstack(
+        [np.eye(len(lags_h))[:, lags_h <= _SLOWEST_FREE_SUN_H], shares[:, None] * tails]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class MixProblem:
     """Minimise the squared error that `gram` sums, over lag weights and schedule terms.
 
-    Each input's response is a non-negative mix of shapes. The heat's gain is at least
-    `least_heat_gain`, and the outdoor gain lies between its own margin and 1.
+    Each input's response is a non-negative mix of shapes, by default single lags. The heat's gain
+    is at least `least_heat_gain`, and the outdoor gain lies between its own margin and 1.
     """
 
     bank: LagBank
     gram: FloatArray
     heat_shapes: FloatArray
     least_heat_gain: float
+    sun_shapes: FloatArray | None = None
 
     def solve(self, held_response: tuple[FloatArray, float] | None = None) -> FloatArray:
         """The best coefficients; optionally among those with `row @ heat weights == value`."""
         hessian, gradient, scales = self._scaled
         heat_count, lag_count = self.heat_shapes.shape[1], len(self.bank.lags_h)
-        mixed = heat_count + self.bank.size - lag_count
+        mixed = len(scales) - self._schedule_size
         rows = np.zeros((3, len(scales)))
         rows[0, :heat_count] = 1
         rows[1, heat_count : heat_count + lag_count] = 1
@@ -79,10 +94,16 @@ class MixProblem:
         signed = np.append(-coefficients, 1.0)
         return float(signed @ self.gram @ signed)
 
+    @property
+    def _schedule_size(self) -> int:
+        return len(self.gram) - 1 - self.bank.size
+
     @cached_property
     def _coefficients_of_variables(self) -> FloatArray:
-        others = len(self.gram) - 1 - len(self.bank.lags_h)
-        return np.asarray(block_diag(self.heat_shapes, np.eye(others)), dtype=float)
+        single = np.eye(len(self.bank.lags_h))
+        sun = [single if self.sun_shapes is None else self.sun_shapes] * (len(self.bank.inputs) - 2)
+        blocks = (self.heat_shapes, single, *sun, np.eye(self._schedule_size))
+        return np.asarray(block_diag(*blocks), dtype=float)
 
     @cached_property
     def _scaled(self) -> tuple[FloatArray, FloatArray, FloatArray]:
