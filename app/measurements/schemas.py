@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated, Any, NotRequired, Self
 
 from pydantic import (
@@ -26,6 +27,7 @@ _EXAMPLE = {"time": "2026-01-15T08:00:00Z", "zone_temp_c": 21.4, "hvac_kw": 3.2}
 _WEATHER_EXAMPLE = {"time": "2026-01-15T08:00:00Z", "outdoor_temp_c": -1.5, "solar_w_m2": 40}
 
 
+@lru_cache(maxsize=1024)  # The zones of a batch mostly share their times.
 def _time_us(text: str) -> int:
     try:
         return to_us(datetime.fromisoformat(text.upper()))
@@ -43,7 +45,10 @@ def row_type(name: str, signals: Iterable[str] = SIGNALS, **others: Any) -> Any:
     Its values are checked later, where a bad one can be dropped alone.
     """
     time = Field(description="ISO 8601 with an offset.", json_schema_extra={"format": "date-time"})
-    fields: dict[str, Any] = {"time": Annotated[str, AfterValidator(_time_us), time], **others}
+    fields: dict[str, Any] = {
+        "time": Annotated[str, Field(max_length=64), AfterValidator(_time_us), time],
+        **others,
+    }
     for signal in map(SIGNALS.__getitem__, signals):
         types = ["number", "string", "boolean"] if signal.words else ["number"]
         schema = WithJsonSchema({"anyOf": [{"type": each} for each in [*types, "null"]]})

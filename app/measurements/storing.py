@@ -112,7 +112,7 @@ def _stored_blocks(
     )
     statement = select(*blocks.columns(table), table.start_us, table.stop_us, table.place_id)
     stored: dict[int, list[blocks.Row]] = defaultdict(list)
-    for row in session.connection().execute(statement.where(or_(*overlapping))):
+    for row in session.connection().execute(statement.where(or_(*overlapping))).all():
         stored[row[-1]].append(row)
     return stored
 
