@@ -24,7 +24,7 @@ def plot_day(zone: Zone, thermostat: Log, planned: Log, path: Path) -> None:
         heat.step(hours, log.hvac_kw[day], style, where="post", linewidth=1)
     price.step(hours, prices_per_kwh(1), "k", where="post")
     temperature.set(title=f"{zone.name}, a Wednesday", ylabel="Zone temperature, °C")
-    temperature.legend(ncols=3)
+    figure.legend(loc="outside lower center", ncols=3)
     heat.set(ylabel="HVAC heat, kW")
     price.set(ylabel="Price per kWh", xlabel="Local hour", xlim=(0, 24), xticks=range(0, 25, 3))
     figure.savefig(path, dpi=100)
