@@ -23,7 +23,7 @@ class CampusClient:
     def __init__(self, http: httpx.Client, campus: Campus) -> None:
         self.http = http
         self.campus = campus
-        self.posted = 0
+        self.posted = dict.fromkeys(campus.zones, 0)
 
     def call(self, method: str, path: str, body: Json | None = None) -> Json:
         answer = self.http.request(method, f"/v1/{path}", json=body)
@@ -38,19 +38,20 @@ class CampusClient:
             self.call("PUT", f"zones/{zone}", {"site": SITE})
         self.call("PUT", f"zones/{OFFICE}/plan-settings", PLAN_SETTINGS)
 
-    def post_readings(self, last: int) -> None:
-        """Those not yet posted, up to and including a sample."""
-        new = {name: each.part(self.posted, last + 1) for name, each in self.campus.zones.items()}
-        rows = _rows(new[OFFICE], WEATHER_SIGNALS, site=SITE)
-        for zone, series in new.items():
-            rows += _rows(series, _ZONE_SIGNALS, zone=zone)
+    def post_readings(self, last: int, *zones: str) -> None:
+        """Those not yet posted, up to and including a sample. The office brings the weather."""
+        rows = []
+        for zone in zones or self.campus.zones:
+            new = self.campus.zones[zone].part(self.posted[zone], last + 1)
+            rows += _rows(new, _ZONE_SIGNALS, zone=zone)
+            rows += _rows(new, WEATHER_SIGNALS, site=SITE) if zone == OFFICE else []
+            self.posted[zone] = last + 1
         self.call("POST", "measurements", {"measurements": rows})
-        self.posted = last + 1
 
     def post_forecast(self) -> None:
         """The simulated weather to come."""
-        weather = self.campus.zones[OFFICE]
-        coming = weather.part(self.posted - 1, self.posted + weather.steps_in(_FORECAST_H))
+        weather, now = self.campus.zones[OFFICE], self.posted[OFFICE] - 1
+        coming = weather.part(now, now + weather.steps_in(_FORECAST_H))
         self.call("POST", f"sites/{SITE}/forecast", {"forecast": _rows(coming, WEATHER_SIGNALS)})
 
     def train(self, zone: str) -> Json:

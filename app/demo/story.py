@@ -24,9 +24,9 @@ def tell(client: CampusClient, say: Say) -> None:
     for zone in campus.zones:
         say(_verdict(zone, client.scheduled_run(zone)))
 
-    say("\n2. Two more days go by, with a run after each.")
+    say("\n2. The office logs two more days, with a run after each.")
     for days in (2, 1):
-        client.post_readings(campus.days_ago(days))
+        client.post_readings(campus.days_ago(days), OFFICE)
         say(_verdict(OFFICE, client.train(OFFICE)))
     say(_model(client.call("GET", f"zones/{OFFICE}/models/active")))
 
@@ -68,7 +68,7 @@ def keep_feeding(client: CampusClient) -> None:
     while True:
         time.sleep(_FEED_EVERY_S)
         newest = int(times_s.searchsorted(time.time(), side="right")) - 1
-        if newest >= client.posted:
+        if newest >= client.posted[OFFICE]:
             client.post_readings(newest)
             client.post_forecast()
 

@@ -26,7 +26,7 @@ def diagnose(
     if silence > (_RECENT_ON_CHANGE if logged_on_change else _RECENT):
         return "no_recent_data", (
             f"The newest zone temperature is {duration(silence)} old. "
-            "Predictions for now need live readings."
+            "Old readings can train a model, but a controller needs live readings."
         )
     why = last_training and last_training.reason
     if version is None:

@@ -33,6 +33,7 @@ _TIME_TICKS: Json = {
 }
 _LAYOUT: Json = {
     "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "color": INK},
+    "hoverlabel": {"namelength": -1},
     "plot_bgcolor": "rgba(0,0,0,0)",
     "margin": {"l": 56, "r": 8, "t": 8, "b": 44},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},

@@ -106,7 +106,7 @@ class Chart:
     @property
     def legend(self) -> list[str]:
         """A line that has a plot to itself is named by its axis."""
-        plots = [[*plot.lines, *plot.bands] for plot in self.plots]
+        plots: list[list[Line | Band]] = [[*plot.lines, *plot.bands] for plot in self.plots]
         names = [mark.name for marks in plots if len(marks) > 1 for mark in marks]
         return list(dict.fromkeys(names + [each.name for each in self.periods if each.ranges]))
 

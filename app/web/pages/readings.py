@@ -18,6 +18,8 @@ from app.zones.schemas import ExclusionRequest
 
 router = dashboard_router()
 
+_HOUR = timedelta(hours=1)
+
 # On the zone's wall clock, as a browser's field and a chart's axis give it.
 LocalTime = Annotated[
     NaiveDatetime,
@@ -46,7 +48,10 @@ def show_readings(view: ZoneReader, period: Annotated[Period, Query()]) -> Respo
     chart = None
     if logged:
         first, last = min(each.first for each in logged), max(each.last for each in logged)
-        end = min(view.show.from_local(period.end), last) if period.end else last
+        end = last
+        if period.end:
+            # Whole hours back, so that the grid stays on the times of the readings.
+            end -= max(0, (last - view.show.from_local(period.end)) // _HOUR) * _HOUR
         start = view.show.from_local(period.start) if period.start else end - timedelta(period.days)
         signals = load_overview(view.database, view.zone, max(start, first), end)
         chart = readings_chart(signals, view.show, excluded=view.zone.excluded)
