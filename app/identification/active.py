@@ -81,7 +81,11 @@ def against_active(
         message = f"{moved} That is too little evidence for such a change."
         return finding("refusal", "response_jump_unproven", message, **evidence)
     rivals = not method_was_set or candidate.method == active.model.method
-    worse = new_k > _CLEARLY_WORSE * old_k + _NOTICEABLE_K
+    # The trial is days staler than the active model, so the final fit has to lose as well.
+    worse = (
+        new_k > _CLEARLY_WORSE * old_k + _NOTICEABLE_K
+        and Balance.of(candidate.fit.model, series).error_k(since_s) > old_k + _NOTICEABLE_K
+    )
     if unseen and rivals and worse and active.has_veto(series):
         message = f"The new model is worse than the active one, which stays. {scores}"
         return finding("refusal", "active_model_better", message, **evidence)
