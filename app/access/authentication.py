@@ -46,7 +46,7 @@ async def authenticate(request: Request, secret: str | None) -> Caller:
 def caller_for_key_id(session: Session, key_id: str) -> Caller | None:
     """For a sign-in that remembers which key opened it. `None` once that key is revoked."""
     key = session.scalar(select(Key).filter_by(id=key_id, revoked_at=None))
-    return key and Caller(key.name, frozenset(key.scopes), key.site, key.id)
+    return Caller(key.name, frozenset(key.scopes), key.site, key.id) if key else None
 
 
 def _find_caller(database: Database, digest: str) -> Caller | None:

@@ -45,7 +45,7 @@ def api_router(tag: str, **options: Any) -> APIRouter:
 class ApiRoute(APIRoute):
     @property
     def guards(self) -> list[Guard]:
-        calls = (dependant.call for dependant in _walk(self.dependant))
+        calls: list[object] = [dependant.call for dependant in _walk(self.dependant)]
         return list(dict.fromkeys(call for call in calls if isinstance(call, Guard)))
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
