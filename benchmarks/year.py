@@ -1,6 +1,6 @@
 """A simulated year of daily runs, with the gate and without it.
 
-Each zone sees seasons, holidays, five faults and one real change.
+Each zone sees seasons, holidays, six faults and one real change.
 """
 
 import argparse
