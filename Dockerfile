@@ -1,4 +1,4 @@
-FROM python:3.13-slim AS build
+FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
@@ -6,7 +6,7 @@ COPY migrations migrations
 RUN python -m venv /opt/zonelearn \
     && /opt/zonelearn/bin/pip install --no-cache-dir --constraint constraints.txt .
 
-FROM python:3.13-slim
+FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home --home-dir /data zonelearn
 COPY --from=build /opt/zonelearn /opt/zonelearn
 ENV PATH=/opt/zonelearn/bin:$PATH

@@ -19,7 +19,7 @@ from app.thermal.series import ZoneSeries
 
 _SWING_H = 6  # Longer than the cycles of an on/off thermostat, shorter than a night's setback.
 # (least swing in K, least share, widest range at 4 h): a smaller swing has to be cleaner.
-_ENOUGH = ((0.3, 0.2, 1.5), (0.15, 0.25, 1.3), (0.05, 0.5, 1.1))
+_ENOUGH = ((0.3, 0.2, 1.5), (0.15, 0.25, 1.3), (0.1, 0.6, 1.25), (0.05, 0.5, 1.1))
 _WIDEST_RANGE_AT_24_H = 3.0
 _UNCERTAIN_AT_24_H = 2.0
 _SETPOINT_MOVES_K = 0.3

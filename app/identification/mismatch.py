@@ -51,7 +51,13 @@ def without_mismatches(screened: Screened, active: ThermalModel | None) -> Scree
         episode = days.contradicting & (first_samples >= first) & (first_samples < stop)
         cause = _cause(series, days, episode)
         by_cause[cause] = episode | by_cause.get(cause, False)
-    findings = [_finding(cause, series, days, chosen) for cause, chosen in by_cause.items()]
+    findings = []
+    for cause, chosen in by_cause.items():
+        samples = _samples(series, days, chosen)
+        if cause == "heat_logged_as_zero":
+            samples |= _zeros_around(series, samples)
+        findings.append(_finding(cause, series, samples, days, chosen))
+        faulty |= samples
     faulty &= series.usable
     return Screened(series.without(faulty), screened.findings + findings, screened.faulty | faulty)
 
@@ -91,6 +97,14 @@ def _samples(series: ZoneSeries, days: Days, chosen: BoolArray) -> BoolArray:
     return inside
 
 
+def _zeros_around(series: ZoneSeries, samples: BoolArray) -> BoolArray:
+    """A meter that is dead on some days is dead for its whole run of zeros, on mild days too."""
+    zeros = np.zeros(len(series), dtype=np.bool_)
+    for first, stop in true_runs(np.nan_to_num(series.hvac_kw) == 0):
+        zeros[first:stop] = samples[first:stop].sum() >= series.steps_in(24)
+    return zeros & series.usable
+
+
 def _cause(series: ZoneSeries, days: Days, chosen: BoolArray) -> str:
     """An episode begins and ends with some good hours, so only its usual day counts."""
     logged_kw = np.abs(days.logged_kw[chosen])
@@ -111,13 +125,15 @@ def _cause(series: ZoneSeries, days: Days, chosen: BoolArray) -> str:
     return "heat_mismatch"
 
 
-def _finding(code: str, series: ZoneSeries, days: Days, chosen: BoolArray) -> Finding:
+def _finding(
+    code: str, series: ZoneSeries, samples: BoolArray, days: Days, chosen: BoolArray
+) -> Finding:
     return left_out(
         "warning",
         code,
         SYMPTOMS[code],
         series,
-        _samples(series, days, chosen),
+        samples,
         logged_heat_kw=float(np.nan_to_num(days.logged_kw[chosen]).mean()),
         missing_heat_kw=float(np.nan_to_num(days.unusual_kw[chosen]).mean()),
         error_k=float(np.nan_to_num(days.error_k[chosen]).mean()),
