@@ -2,8 +2,8 @@
 
 from typing import Annotated, Any
 
+import anyio
 from fastapi import Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.api.bodies import spooled_body
 from app.errors import InvalidInput
@@ -22,6 +22,8 @@ from app.zones.tables import Zone
 router = dashboard_router()
 
 Options = Annotated[ImportQuery, Query()]
+# Each change of an option sends the file again, and a large one takes much memory to read.
+_IMPORTS = anyio.CapacityLimiter(2)
 
 
 @router.get("/zones/{zone}/upload")
@@ -62,4 +64,6 @@ async def store_upload(view: ZoneUploader, options: Options, request: Request) -
 async def _import(view: Viewing, request: Request, options: ImportQuery) -> ImportResult:
     caller, address = view.visitor.caller, Address(Zone, view.zone.name)
     async with spooled_body(request, MAX_FILE_BYTES) as file:
-        return await run_in_threadpool(import_file, view.database, caller, address, file, options)
+        return await anyio.to_thread.run_sync(
+            import_file, view.database, caller, address, file, options, limiter=_IMPORTS
+        )
