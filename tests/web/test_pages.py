@@ -116,6 +116,11 @@ def test_a_trial_plan_takes_a_peak_that_runs_past_midnight(admin):
     assert "comfort_min_c" in admin.read("/zones/room/panels/plan", **TRIAL | {"comfort_min": 30})
 
 
+def test_a_trial_plan_takes_a_peak_that_lasts_all_day(admin):
+    peak = {"peak_price": 0.4, "peak_from": 0, "peak_until": 24}
+    assert set(admin.traces("/zones/room/panels/plan", **TRIAL, **peak)["Price"]["y"]) == {0.4}
+
+
 def test_a_refused_run_gives_each_reason_and_remedy_and_marks_what_it_left_out(admin, client):
     page = admin.read("/zones/room/runs/3")
     for finding in client.get("/v1/zones/room/trainings/3").json()["findings"]:

@@ -79,7 +79,7 @@ def _plan_fields(trial: Trial, scenario: Scenario, show: Display) -> dict[str, A
             raise InvalidInput("price_missing", "A peak price needs the usual price beside it.")
         hour = local_hour_of_week(scenario.step_starts_s, show.timezone)
         # Measured from the peak's start, so that it may run past midnight.
-        length_h = (trial.peak_until - trial.peak_from) % 24
+        length_h = (trial.peak_until - trial.peak_from) % 24 or 24
         in_peak = (hour - trial.peak_from) % 24 < length_h
         fields["price_per_kwh"] = np.where(in_peak, trial.peak_price, trial.price).tolist()
     return fields
