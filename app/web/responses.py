@@ -27,7 +27,6 @@ _SECURITY_HEADERS = {
         "frame-ancestors 'none'"
     ),
     "Referrer-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
 }
 
 
