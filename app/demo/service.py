@@ -1,5 +1,6 @@
 """The real service for the demo: on loopback, with a database that lasts as long as the demo."""
 
+import os
 import socket
 import threading
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from pydantic import SecretStr
 from app.errors import Conflict
 from app.logs import configure_logs
 from app.server import create_app
-from app.settings import Settings
+from app.settings import ENV_PREFIX, Settings
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 8000
@@ -23,8 +24,8 @@ _USUAL_PORT = 8000
 def running_service(key: str, port: int | None) -> Iterator[str]:
     """Gives its URL. Without a port it takes the usual one, or any if that is in use."""
     with TemporaryDirectory(prefix="zonelearn-demo-") as folder, _listen(port) as listener:
-        # Constructed like this, it reads no ZONELEARN_* variable of a real installation.
-        settings = Settings.model_construct(
+        _forget_settings()
+        settings = Settings(
             database_url=f"sqlite:///{Path(folder) / 'demo.db'}",
             admin_key=SecretStr(key),
             log_level="error",
@@ -41,6 +42,13 @@ def running_service(key: str, port: int | None) -> Iterator[str]:
         finally:
             server.should_exit = True
             thread.join()
+
+
+def _forget_settings() -> None:
+    """Those of a real installation must reach neither the demo nor its fit process."""
+    for name in list(os.environ):
+        if name.upper().startswith(ENV_PREFIX):
+            del os.environ[name]
 
 
 def _listen(port: int | None) -> socket.socket:

@@ -10,9 +10,8 @@ from tests.support.processes import Command, bearer, wait_until
 
 def test_the_demo_tells_its_story_and_stays_up_until_it_is_ended(tmp_path):
     real_database = tmp_path / "real.db"
-    with Command(
-        ["demo", "--port", "0"], tmp_path, database_url=f"sqlite:///{real_database}"
-    ) as demo:
+    ignored = {"database_url": f"sqlite:///{real_database}", "fit_processes": "none"}
+    with Command(["demo", "--port", "0"], tmp_path, **ignored) as demo:
         wait_until(lambda: "Ctrl-C" in demo.log or demo.process.poll() is not None, "the tour", 300)
         _, url, _, header, _, body = shlex.split(re.search("curl .*", demo.log)[0])
         key = re.search("/sign-in#key=(.*)", demo.log)[1]
