@@ -13,6 +13,7 @@ from app.thermal.state_space import StateSpace
 _SIGMAS_IN_THE_BAND = 1.645
 _UNLOGGED_HEAT_ACTS_H = 4
 _UNLOGGED_HEAT_FADES_H = 1
+_LASTING_SHARE_OF_SWING = 0.5
 
 
 def state_at_end(
@@ -45,7 +46,8 @@ def half_width_k(
     """The band, counted from the last temperature reading and widened for what was not logged.
 
     Heat that is missing just before the start matters most: the zone may be about to warm or to
-    cool by as much as the usual swing of its heat can cause.
+    cool by as much as the usual swing of its heat can cause. Heat that is missing further back is
+    still in the walls, and comes out slowly.
     """
     calibrated_k = model.band.at(since_reading_h) * state.band_factor
     if state.unbroken_history_h >= SETTLED_AFTER_H:
@@ -54,11 +56,13 @@ def half_width_k(
     logged_h = np.append(logged[::-1], False).argmin() * history.step_h
     rise = model.state_space.step_response
     swing_kw = _SIGMAS_IN_THE_BAND * history.hvac_kw[:-1][logged].std() if logged.any() else 0
+    lasting_kw = _LASTING_SHARE_OF_SWING * swing_kw * max(0, 1 - logged_h / SETTLED_AFTER_H)
+    from_walls_k = lasting_kw * (rise(logged_h + since_reading_h) - rise(logged_h))
     # With little heat on record, the errors of a whole day stand in for its swing.
     swing_kw = max(swing_kw, model.band.at(24) * state.band_factor / rise(_UNLOGGED_HEAT_ACTS_H))
     unlogged_kw = swing_kw * np.exp(-logged_h / _UNLOGGED_HEAT_FADES_H)
     unlogged_k = unlogged_kw * rise(np.minimum(since_reading_h, _UNLOGGED_HEAT_ACTS_H))
-    return np.asarray(np.hypot(calibrated_k, unlogged_k))
+    return np.asarray(np.sqrt(calibrated_k**2 + unlogged_k**2 + from_walls_k**2))
 
 
 def _carried_to_the_end(
