@@ -10,6 +10,7 @@ from app.thermal.forecast import SETTLED_AFTER_H, ZoneState
 from app.thermal.series import ZoneSeries
 
 _OLD_AFTER_MINUTES = 60
+_CLOCKS_DIFFER_BY_MINUTES = 15
 
 
 def age_warnings(
@@ -17,6 +18,8 @@ def age_warnings(
 ) -> list[Finding]:
     """Raises `Conflict` past the caller's own limit."""
     age_minutes = (now - reading_at) / timedelta(minutes=1)
+    if age_minutes < -max(_CLOCKS_DIFFER_BY_MINUTES, model_step_minutes):
+        return [_ahead_of_the_clock(reading_at, age_minutes, max_age_minutes)]
     if max_age_minutes is not None and age_minutes > max_age_minutes:
         raise Conflict(
             "readings_too_old",
@@ -56,6 +59,27 @@ def gap_warnings(state: ZoneState, history: ZoneSeries, inputs: list[str]) -> li
         evidence={"unbroken_history_h": state.unbroken_history_h, "signals": gaps},
     )
     return [gap]
+
+
+def _ahead_of_the_clock(
+    reading_at: datetime, age_minutes: float, max_age_minutes: float | None
+) -> Finding:
+    """A live controller would apply now what was planned for later, so it may refuse this too."""
+    message = (
+        f"The newest zone temperature is dated {reading_at:%Y-%m-%dT%H:%M:%SZ}, "
+        f"{-age_minutes:,.0f} minutes ahead of the clock."
+    )
+    remedy = "Check the sender's clock and offset, and delete those readings, or give `start`."
+    evidence = {"newest_temperature_at": reading_at, "age_minutes": age_minutes}
+    if max_age_minutes is not None and -age_minutes > max_age_minutes:
+        raise Conflict("readings_in_future", f"{message} {remedy}", **evidence)
+    return Finding(
+        code="readings_in_future",
+        severity="warning",
+        message=message,
+        remedy=remedy,
+        evidence=evidence,
+    )
 
 
 def _age(reading_at: datetime, age_minutes: float) -> str:

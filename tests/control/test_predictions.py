@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -84,6 +85,24 @@ def test_old_readings_warn_or_are_refused(office):
     refusal = office.post("predictions", **inputs(NOW + 3), max_age_minutes=30)
     assert assert_problem(refusal, 409, "readings_too_old")["age_minutes"] == 45
     assert_problem(office.post("predictions", **inputs(DAY)), 409, "no_zone_temperature")
+
+
+def test_a_reading_ahead_of_the_clock_does_not_pass_for_a_fresh_one(office):
+    now = datetime.now(UTC)
+    by_clock = {**inputs(), "start": None}
+
+    def post_reading(minutes_ahead):
+        time = (now + timedelta(minutes=minutes_ahead)).isoformat()
+        office.ask("measurements", measurements=[{"time": time, "zone_temp_c": 21}])
+
+    post_reading(minutes_ahead=5)
+    assert warning_codes(office.ask("predictions", **by_clock, max_age_minutes=1)) == ["recent_gap"]
+    post_reading(minutes_ahead=120)
+    assert "readings_in_future" in warning_codes(office.ask("predictions", **by_clock))
+    refusal = office.post("predictions", **by_clock, max_age_minutes=30)
+    assert_problem(refusal, 409, "readings_in_future")
+    from_now = inputs() | {"start": (now + timedelta(minutes=5)).isoformat()}
+    assert warning_codes(office.ask("predictions", **from_now, max_age_minutes=1)) == ["recent_gap"]
 
 
 @pytest.mark.parametrize(
