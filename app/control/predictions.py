@@ -96,7 +96,8 @@ def forecast_zone(
     if request.solar_w_m2 is not None and not plant.uses_solar:
         warnings.append(_solar_ignored(served.version))
 
-    history = _history(database, zone, horizon.start, reading_at, plant.step_minutes)
+    as_fitted = replace(zone, timezone=served.timezone or zone.timezone)
+    history = _history(database, as_fitted, horizon.start, reading_at, plant.step_minutes)
     state = state_at_end(model, history, weather)
     warnings += gap_warnings(state, history, [HVAC, *names])
     forecast = responses(model, state, step_minutes, weather[OUTDOOR], weather.get(SOLAR))

@@ -24,11 +24,15 @@ _ACTIVE = Lookup(
 
 @dataclass(frozen=True, eq=False)
 class ServedModel:
-    """`window_end` is the end of the data that the model was fitted on."""
+    """`window_end` is the end of the data that the model was fitted on.
+
+    `timezone` is the zone's at that time, which the model's schedule and sun go by.
+    """
 
     version: int
     model: ThermalModel
     window_end: datetime
+    timezone: str | None = None
 
 
 def served_model(
@@ -50,11 +54,12 @@ def version_not_found(number: int) -> NotFound:
 
 @lru_cache(maxsize=_CACHED_MODELS)
 def _load(database: Database, zone_id: int, number: int, uid: str) -> ServedModel:
-    query = select(Version.model, Version.window_end).filter_by(
+    query = select(Version.model, Version.window_end, Version.settings).filter_by(
         zone_id=zone_id, number=number, uid=uid
     )
     with database.read() as session:
         row = session.execute(query).first()
     if row is None:
         raise version_not_found(number)
-    return ServedModel(number, ThermalModel.from_json(row.model), row.window_end)
+    model = ThermalModel.from_json(row.model)
+    return ServedModel(number, model, row.window_end, row.settings.get("timezone"))

@@ -67,7 +67,10 @@ class Office:
     def add_version(self, *fit_options) -> None:
         with self.database.write() as session:
             zone = find_zone(session, Caller.system("test"), "office")
-            store_version(session, zone.id, model(*fit_options), window_end=START)
+            settings = {"timezone": zone.timezone}
+            store_version(
+                session, zone.id, model(*fit_options), window_end=START, settings=settings
+            )
 
     def join_site_with_forecast(self, issued: datetime, hours: int) -> None:
         """The forecast is 2 °C and no sun."""

@@ -58,6 +58,12 @@ def test_the_newest_reading_and_version_are_used_at_once(office):
     assert_problem(office.post("predictions", **request, version=3), 404, "version_not_found")
 
 
+def test_a_model_keeps_its_clock_when_the_time_zone_is_corrected(office):
+    before = office.ask("predictions", **inputs())
+    office.client.put(PATH, json={"timezone": "Asia/Tokyo"}).raise_for_status()
+    assert office.ask("predictions", **inputs())["zone_temp_c"] == approx(before["zone_temp_c"])
+
+
 def test_any_step_gives_the_same_temperatures_up_to_a_week_ahead(office):
     held = {"hvac_kw": 1.5, "outdoor_temp_c": 0, "solar_w_m2": 0, "horizon_hours": 168}
     at_model_step = office.ask("predictions", **held)["zone_temp_c"]
