@@ -17,6 +17,7 @@ _HELD_OUT_SHARE = 0.25
 _MOST_HELD_OUT_DAYS = 4
 _ORIGINS_EVERY_H = 1
 _CLEARLY_BETTER = 0.9
+_MOST_SLACK = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +111,13 @@ def _ranked(
         f"multilag and {spdir.short_rmse_k:.3f} K for spdir."
     )
     rise = spdir.fit.model.state_space.step_response(supported.hours)
-    within = ((rise >= supported.lower_k_per_kw) & (rise <= supported.upper_k_per_kw)).all()
-    if spdir.short_rmse_k >= _CLEARLY_BETTER * multilag.short_rmse_k:
+    # Fixed lags only approximate a plant, so the better SPDIR forecasts, the less their range binds.
+    lead = _CLEARLY_BETTER * multilag.short_rmse_k / max(spdir.short_rmse_k, 1e-9)
+    slack = min(lead, _MOST_SLACK)
+    within = (
+        (rise * slack >= supported.lower_k_per_kw) & (rise <= supported.upper_k_per_kw * slack)
+    ).all()
+    if lead <= 1:
         return [multilag, spdir], f"{scores} multilag is kept unless spdir is 10% better."
     if not within:
         return [multilag, spdir], (

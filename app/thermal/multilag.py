@@ -19,6 +19,7 @@ from app.thermal.multilag_priors import (
 from app.thermal.multilag_terms import (
     LagBank,
     Products,
+    has_own_weekend,
     split_into_stretches,
     usable_stretches,
     weekly_hats,
@@ -136,6 +137,8 @@ def _fit_for_forecasts(
     count = len(heat_weights)
     heat_alone = bank.state_space(np.append(heat_weights, np.zeros(bank.size - count)))
     patterns = weekly_heat_patterns(heat_alone, _FINE_HATS)
+    if not has_own_weekend(series):
+        patterns = patterns[:_FINE_HATS]
     week_steps = patterns.shape[1]
     moment = np.rint(series.hour_of_week * week_steps / HOURS_PER_WEEK).astype(int) % week_steps
     unheated = replace(series, zone_temp_c=series.zone_temp_c - heat_weights @ lagged[:count])

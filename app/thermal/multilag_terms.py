@@ -16,6 +16,7 @@ _SHORTEST_STRETCH_H = 3
 _SHORTEST_STRETCH_STEPS = 8
 _WEEKEND_FROM_H = 120
 
+MAD_TO_SIGMA = 1.4826
 START_TERMS = len(_START_DECAYS_H)
 
 
@@ -85,10 +86,22 @@ def daily_hats(hour_of_week: FloatArray, per_day: int) -> FloatArray:
     return hats
 
 
+def time_of_day_means(values: FloatArray, hour_of_week: FloatArray) -> FloatArray:
+    """For each value, the mean of those around its time of day."""
+    hats = daily_hats(hour_of_week, 8)
+    return np.asarray((hats @ values / np.maximum(hats.sum(axis=1), 1e-9)) @ hats)
+
+
 def weekly_hats(hour_of_week: FloatArray, per_day: int) -> FloatArray:
     """Hats for every day, then as many for what is different on weekends."""
     hats = daily_hats(hour_of_week, per_day)
     return np.vstack([hats, hats * (hour_of_week >= _WEEKEND_FROM_H)])
+
+
+def has_own_weekend(series: ZoneSeries) -> bool:
+    """Whether there is a day and a half of both weekends and weekdays, to tell them apart."""
+    weekend = series.hour_of_week[series.usable] >= _WEEKEND_FROM_H
+    return bool(min(weekend.sum(), (~weekend).sum()) * series.step_h >= 36)
 
 
 def weekly_heat_patterns(plant: StateSpace, per_day: int) -> FloatArray:
@@ -145,7 +158,7 @@ class Products:
         for gram in grams:
             # Over a short stretch the start terms are nearly the same curve.
             own = gram[free, free] + np.diag(1e-7 * np.diag(gram)[free] + 1e-300)
-            solutions.append(np.linalg.solve(own, gram[free, kept]))
+            solutions.append(np.linalg.solve(own, gram[free, kept]).astype(float))
             total += gram[kept, kept] - gram[kept, free] @ solutions[-1]
         return cls((total + total.T) / 2, solutions)
 

@@ -115,7 +115,9 @@ class ZoneSeries:
         """About the smallest move of the zone temperature: its sensor's last digit or dead band."""
         changes_k = np.abs(np.diff(self.zone_temp_c))
         moves_k = changes_k[changes_k > 1e-9]
-        return float(np.quantile(moves_k, 0.1)) if len(moves_k) else 0.0
+        # A reading that hardly ever repeats is finer than anything the zone does within a step.
+        repeats = (changes_k <= 1e-9).sum() >= 0.02 * len(moves_k)
+        return float(np.quantile(moves_k, 0.1)) if len(moves_k) and repeats else 0.0
 
     def steps_in(self, hours: float) -> int:
         """The nearest whole number of steps, at least one."""
