@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from typing import Any
 from urllib.parse import unquote
 
-from fastapi import APIRouter, Request, Response, params
+from fastapi import APIRouter, Request, Response
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
@@ -68,7 +68,7 @@ class ApiRoute(APIRoute):
         guards = self.guards
         # Browsers and InfluxDB clients add parameters of their own.
         known_query = _query_names(self.dependant) if self.path.startswith("/v1/") else None
-        takes_json = self.body_field and not isinstance(self.body_field.field_info, params.Form)
+        takes_json = self.body_field is not None
 
         async def check_and_handle(request: Request) -> Response:
             for guard in guards:

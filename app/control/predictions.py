@@ -91,7 +91,7 @@ def forecast_zone(
     reading_at = _newest_reading_at(database, zone, request.start)
     warnings = age_warnings(reading_at, now, plant.step_minutes, request.max_age_minutes)
     horizon = Horizon(request.start or reading_at, step_minutes, steps)
-    names = [OUTDOOR, SOLAR] if plant.uses_solar else [OUTDOOR]
+    names = plant.weather_signals
     weather = _weather(database, zone, request, names, horizon, now)
     if request.solar_w_m2 is not None and not plant.uses_solar:
         warnings.append(_solar_ignored(served.version))
@@ -165,7 +165,7 @@ def _weather(
         steps=horizon.steps,
         known_at=now,
     )
-    return given | from_site.values
+    return given | from_site
 
 
 def _solar_ignored(version: int) -> Finding:

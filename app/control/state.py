@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.thermal.bands import SIGMAS_IN_THE_BAND
 from app.thermal.forecast import SETTLED_AFTER_H, ZoneState, estimate_state, responses
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, is_solar, series_inputs
 from app.thermal.model import ThermalModel
 from app.thermal.series import FloatArray, ZoneSeries
 from app.thermal.state_space import StateSpace
 
-_SIGMAS_IN_THE_BAND = 1.645
 _UNLOGGED_HEAT_ACTS_H = 4
 _UNLOGGED_HEAT_FADES_H = 1
 _LASTING_SHARE_OF_SWING = 0.5
@@ -55,7 +55,7 @@ def half_width_k(
     logged = np.isfinite(history.hvac_kw[:-1])
     logged_h = np.append(logged[::-1], False).argmin() * history.step_h
     rise = model.state_space.step_response
-    swing_kw = _SIGMAS_IN_THE_BAND * history.hvac_kw[:-1][logged].std() if logged.any() else 0
+    swing_kw = SIGMAS_IN_THE_BAND * history.hvac_kw[:-1][logged].std() if logged.any() else 0
     lasting_kw = _LASTING_SHARE_OF_SWING * swing_kw * max(0, 1 - logged_h / SETTLED_AFTER_H)
     from_walls_k = lasting_kw * (rise(logged_h + since_reading_h) - rise(logged_h))
     # With little heat on record, the errors of a whole day stand in for its swing.

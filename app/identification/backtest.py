@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -11,11 +11,10 @@ from pydantic import BaseModel, Field
 from app.findings import Finding
 from app.identification.folds import HORIZON_H, Fold, pooled_rmse_k
 from app.identification.pipeline import Outcome, identify
+from app.identification.report import SCORED_HOURS, utc
 from app.thermal.baselines import Arx, last_value_errors
 from app.thermal.multilag import RESPONSE_HOURS
 from app.thermal.validation import ForecastErrors
-
-SCORED_HOURS = (1, 6, 24)
 
 
 class FoldVerdict(BaseModel):
@@ -96,7 +95,7 @@ def _by_hours(figure: Callable[[float], float]) -> dict[str, float | None]:
 def _verdict(result: FoldResult) -> FoldVerdict:
     model = result.outcome.model if result.outcome.accepted else None
     return FoldVerdict(
-        trained_until=datetime.fromtimestamp(result.fold.training.end_s, UTC),
+        trained_until=utc(result.fold.training.end_s),
         accepted=result.outcome.accepted,
         method=model.method if model else None,
         response_k_per_kw=(

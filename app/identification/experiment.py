@@ -13,7 +13,6 @@ from app.thermal.summary import time_constants_h
 _LEAST_SWING_K = 1.0
 _AMPLE_SWING_K = 4.0
 _DAYS_AT_2_K = 7
-_MOST_DAYS = 21
 _HOLD_LIMITS_H = (2, 4)
 _HOLD_IN_FAST_TIME_CONSTANTS = 3
 _REGISTER_BITS = 5
@@ -45,8 +44,8 @@ def propose_experiment(
     model: ThermalModel | None = None,
 ) -> Experiment:
     """A slow `model` gets longer holds. By default, a small swing gets more days."""
-    swing_k = min(comfort_max_c - comfort_min_c, _AMPLE_SWING_K)
-    if not swing_k >= _LEAST_SWING_K - 1e-9:
+    swing_k = min(round(comfort_max_c - comfort_min_c, 6), _AMPLE_SWING_K)
+    if not swing_k >= _LEAST_SWING_K:
         raise InvalidInput(
             "comfort_range_too_narrow",
             f"comfort_max_c must be at least {_LEAST_SWING_K:g} K above comfort_min_c: a smaller "
@@ -54,7 +53,7 @@ def propose_experiment(
         )
     low_c = max(comfort_min_c, round((comfort_min_c + comfort_max_c - swing_k) / 2, 2))
     high_c = min(comfort_max_c, round(low_c + swing_k, 2))
-    days = days or float(np.clip(np.ceil(_DAYS_AT_2_K * 2 / swing_k), _DAYS_AT_2_K, _MOST_DAYS))
+    days = days or max(float(np.ceil(_DAYS_AT_2_K * 2 / swing_k)), _DAYS_AT_2_K)
     fast_h = min(time_constants_h(model.state_space), default=0) if model else 0
     hold_h = round(float(np.clip(_HOLD_IN_FAST_TIME_CONSTANTS * fast_h, *_HOLD_LIMITS_H)))
 

@@ -18,7 +18,7 @@ from app.thermal.state_space import StateSpace
 from app.thermal.summary import summarise
 from app.thermal.validation import ForecastErrors
 
-_SCORED_HOURS = (1, 6, 24)
+SCORED_HOURS = (1, 6, 24)
 
 
 class Estimate(BaseModel):
@@ -104,13 +104,16 @@ class ModelReport(BaseModel):
     )
     no_rc_network_because: str | None = Field(None, description="SPDIR only: why it is not.")
 
+    def plant(self) -> StateSpace:
+        return StateSpace.from_json(self.state_space.model_dump())
+
 
 def describe(selection: Selection, series: ZoneSeries) -> ModelReport:
     """The favoured candidate, whose guarantees must hold."""
     candidate = selection.candidates[0]
     plant, details = candidate.fit.model.state_space, candidate.fit.details
     check = check_guarantees(plant)
-    last_value = last_value_errors(series, candidate.held_out.origins_s, max(_SCORED_HOURS))
+    last_value = last_value_errors(series, candidate.held_out.origins_s, max(SCORED_HOURS))
     return ModelReport(
         method=candidate.method,
         method_reason=selection.reason,
@@ -128,7 +131,7 @@ def describe(selection: Selection, series: ZoneSeries) -> ModelReport:
             rmse_k=_rmse_by_hours(candidate.held_out),
             last_value_rmse_k=_rmse_by_hours(last_value),
             band_half_width_k={
-                str(hours): float(candidate.fit.model.band.at(hours)) for hours in _SCORED_HOURS
+                str(hours): float(candidate.fit.model.band.at(hours)) for hours in SCORED_HOURS
             },
             short_rmse_k={each.method: each.short_rmse_k for each in selection.candidates},
             change_error_k=Balance.of(candidate.fit.model, series).error_k(),
@@ -154,5 +157,5 @@ def _summary(plant: StateSpace, supported: ResponseRange) -> dict[str, Any]:
 
 
 def _rmse_by_hours(errors: ForecastErrors) -> dict[str, float | None]:
-    scores = {str(hours): errors.rmse_k(hours) for hours in _SCORED_HOURS}
+    scores = {str(hours): errors.rmse_k(hours) for hours in SCORED_HOURS}
     return {hours: score if np.isfinite(score) else None for hours, score in scores.items()}

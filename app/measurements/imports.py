@@ -2,6 +2,7 @@
 
 from typing import BinaryIO
 
+import anyio
 from pydantic import Field
 
 from app.access.caller import Caller
@@ -11,6 +12,9 @@ from app.measurements.points import check_signals, save_points, saved_points
 from app.measurements.storing import store
 from app.zones.lookup import Address, find
 from app.zones.zones import audit_change
+
+# A large file takes much memory to read, so further ones wait on disk.
+IMPORTS_AT_ONCE = anyio.CapacityLimiter(2)
 
 
 class ImportQuery(ImportOptions):

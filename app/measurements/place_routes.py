@@ -16,7 +16,7 @@ from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.measurements import deletion, ingest, retrieval
 from app.measurements.files import MAX_FILE_BYTES
-from app.measurements.imports import ImportQuery, ImportResult, import_file
+from app.measurements.imports import IMPORTS_AT_ONCE, ImportQuery, ImportResult, import_file
 from app.measurements.points import Points, save_points, saved_points
 from app.measurements.schemas import (
     Deleted,
@@ -50,9 +50,6 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
     """`word` is `zone` or `site`."""
     router = api_router("Measurements", prefix=f"/v1/{word}s/{{{word}}}")
     in_path = Depends(address_in_path)
-
-    # A large file takes much memory to read, so further ones wait on disk.
-    imports = anyio.CapacityLimiter(2)
 
     def named(name: str, summary: str) -> dict[str, Any]:
         return {"name": name.format(word), "summary": summary.format(word)}
@@ -127,7 +124,7 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
         All of it is stored, or nothing. Points and units are remembered for the next file."""
         async with spooled_body(request, MAX_FILE_BYTES) as file:
             return await anyio.to_thread.run_sync(
-                import_file, db, caller, address, file, query, limiter=imports
+                import_file, db, caller, address, file, query, limiter=IMPORTS_AT_ONCE
             )
 
     @router.get("/signals", **named("list_{}_signals", "List a {}'s signals"))

@@ -1,7 +1,6 @@
 """A site's forecast on the steps of a prediction or plan. It is never extended."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -28,12 +27,6 @@ _TWO_NEWEST = Lookup(
 )
 
 
-@dataclass(frozen=True)
-class SiteWeather:
-    issued_at: datetime
-    values: dict[str, FloatArray]
-
-
 class _ForecastTrace(Trace):
     @property
     def bridged_us(self) -> int:
@@ -50,7 +43,7 @@ def forecast_weather(
     step_minutes: float,
     steps: int,
     known_at: datetime,
-) -> SiteWeather:
+) -> dict[str, FloatArray]:
     """Each signal's mean over each step, from the newest forecast issued by `known_at`."""
     names = list(signals)
     remedy = f"Give {' and '.join(names)} in the request"
@@ -93,7 +86,7 @@ def forecast_weather(
                 f"{remedy}, shorten the horizon, or post a forecast that covers it.",
                 steps_covered=int(uncovered[0]),
             )
-    return SiteWeather(issued_at, values)
+    return values
 
 
 def _readings(stored: str) -> Readings:

@@ -6,8 +6,9 @@ from app.database.connection import Database
 from app.identification.report import utc
 from app.measurements.series import load_series
 from app.monitoring.schemas import HorizonErrors, LiveErrors
+from app.thermal.bands import SIGMAS_IN_THE_BAND
 from app.thermal.forecast import HISTORY_DAYS
-from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
+from app.thermal.inputs import HVAC
 from app.thermal.series import FloatArray, ZoneSeries
 from app.thermal.validation import forecast_errors
 from app.versions.serving import ServedModel, served_model
@@ -18,7 +19,6 @@ _HOURS_AHEAD = np.array([1.0, 3.0, 6.0])
 _WINDOW_H = 24
 _LEAST_SCORED_H = 2
 _SILENT_AFTER_H = 6
-_BAND_IN_DEVIATIONS = 1.645
 # A meeting or an open window passes one of these limits. A change in the zone passes them all.
 _DRIFT_SHARE_OUTSIDE = 0.5
 _DRIFT_HOURS_OUTSIDE = 8
@@ -60,7 +60,7 @@ def _missing_inputs(served: ServedModel, series: ZoneSeries) -> list[str]:
     recent = series.part(-series.steps_in(_SILENT_AFTER_H) - 1, -1)
     if np.isnan(recent.zone_temp_c).all():
         return []
-    names = [HVAC, OUTDOOR, SOLAR] if served.model.state_space.uses_solar else [HVAC, OUTDOOR]
+    names = [HVAC, *served.model.state_space.weather_signals]
     signals = {name: getattr(recent, name) for name in names}
     return [name for name, values in signals.items() if values is None or np.isnan(values).all()]
 
@@ -88,7 +88,7 @@ def _summarise(
         hours_ahead=round(hours_ahead, 2),
         scored_hours=round(len(errors_k) * step_h, 2),
         rmse_k=np.sqrt(np.mean(errors_k**2)),
-        expected_rmse_k=half_width_k / _BAND_IN_DEVIATIONS,
+        expected_rmse_k=half_width_k / SIGMAS_IN_THE_BAND,
         bias_k=errors_k.mean(),
         share_outside_band=np.mean(np.abs(errors_k) > half_width_k),
     )

@@ -8,6 +8,7 @@ from app.thermal.series import FloatArray, ZoneSeries
 from app.thermal.validation import forecast_errors
 
 COVERAGE = 0.9
+SIGMAS_IN_THE_BAND = 1.645
 
 _ORIGINS_EVERY_H = 0.5
 _WARM_UP_H = 12
@@ -56,7 +57,7 @@ def _extended(by_horizon: FloatArray, default: float) -> FloatArray:
     known = np.isfinite(by_horizon)
     if not known.any():
         return np.full(len(by_horizon), default)
-    return np.interp(HORIZONS_H, HORIZONS_H[known], by_horizon[known])
+    return np.asarray(np.interp(HORIZONS_H, HORIZONS_H[known], by_horizon[known]), dtype=float)
 
 
 def _grown_past_the_data(half_width_k: FloatArray) -> FloatArray:

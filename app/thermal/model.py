@@ -58,7 +58,10 @@ class Band:
     half_width_k: FloatArray = field(default_factory=lambda: np.zeros(1))
 
     def at(self, hours: ArrayLike) -> FloatArray:
-        return np.interp(np.asarray(hours, dtype=float), self.horizons_h, self.half_width_k)
+        return np.asarray(
+            np.interp(np.asarray(hours, dtype=float), self.horizons_h, self.half_width_k),
+            dtype=float,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from app.thermal.multilag_terms import Products, Stretch, daily_hats, weekly_hats
+from app.thermal.multilag_terms import (
+    MAD_TO_SIGMA,
+    Products,
+    Stretch,
+    time_of_day_means,
+    weekly_hats,
+)
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
 
 _HORIZONS_H = (1, 3, 6, 12)
@@ -18,7 +24,6 @@ _ORIGINS_EVERY_H = 0.5
 _RESIDUAL_MEMORIES_H = (0.15, 0.5, 2.0, 8.0)
 _WARM_UP_STEPS = 3
 _HUBER_SIGMAS = 2.0
-_MAD_TO_SIGMA = 1.4826
 _EPISODE_H = 2.0
 _EPISODE_DISCOUNT = 0.5
 _MOVE_MEMORY_H = 2.0
@@ -77,7 +82,9 @@ def one_step_products(
     present_k = np.concatenate([residual[_WARM_UP_STEPS:] for residual in residuals_k])
 
     def best_mix(emphasis: FloatArray) -> FloatArray:
-        return np.linalg.lstsq((past * emphasis).T, present_k * emphasis, rcond=1e-8)[0]
+        return np.asarray(
+            np.linalg.lstsq((past * emphasis).T, present_k * emphasis, rcond=1e-8)[0], dtype=float
+        )
 
     weights = _weights(series, stretches, present_k - best_mix(np.ones(1)) @ past)
     # The predictor leans towards the samples that count. Left unweighted, it passes sensor noise
@@ -139,14 +146,13 @@ def _weights(series: ZoneSeries, stretches: list[Stretch], errors_k: FloatArray)
         [series.hour_of_week[stretch.samples][_WARM_UP_STEPS:] for stretch in stretches]
     )
     size_k = np.abs(errors_k) + _LEAST_NOISE_K
-    hats = daily_hats(hour_of_week, 8)
-    usual_k = (hats @ size_k / np.maximum(hats.sum(axis=1), 1e-9)) @ hats
+    usual_k = time_of_day_means(size_k, hour_of_week)
     # A reading that stands still on one digit is not more exact than the rounding allows.
     usual_k = np.maximum(usual_k, series.resolution_k / np.sqrt(12))
     by_time_of_day = usual_k / usual_k.mean()
 
     # Huber's weights: the ℓ1 penalty on a sparse disturbance, as in SPDIR.
-    threshold_k = _HUBER_SIGMAS * _MAD_TO_SIGMA * np.median(size_k) * by_time_of_day
+    threshold_k = _HUBER_SIGMAS * MAD_TO_SIGMA * np.median(size_k) * by_time_of_day
     # A coarse sensor tells all that it knows in jumps of one digit. Those are no outliers.
     threshold_k = np.maximum(threshold_k, _LEAST_THRESHOLD_DIGITS * series.resolution_k)
     huber = np.minimum(1, threshold_k / size_k)

@@ -65,7 +65,7 @@ def replay(model: ThermalModel, series: ZoneSeries) -> Replay:
     """Simulate a series at the model's step, from rest under the mean inputs of its first day."""
     plant = model.state_space
     inputs = series_inputs(plant.inputs, series)
-    known = np.isfinite(inputs).all(axis=0)
+    known = np.asarray(np.isfinite(inputs).all(axis=0))
     known_inputs = inputs if known.all() else inputs[:, known]
     if not known.any():
         # No state can be told, so it stays at zero and the residual carries the temperature.
@@ -74,7 +74,7 @@ def replay(model: ThermalModel, series: ZoneSeries) -> Replay:
     states = plant.states(known_inputs, plant.steady_states @ first_day.mean(axis=1))
 
     known_so_far = np.cumsum(known)
-    state_index = known_so_far - known
+    state_index: IntArray = known_so_far - known
     feedthrough = (plant.d[0] @ known_inputs)[np.maximum(known_so_far - 1, 0)]
     output_c = (plant.c[0] @ states)[state_index] + feedthrough
     after_gap = np.concatenate([[True], ~known[:-1]])

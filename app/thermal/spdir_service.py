@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.thermal.model import Fit, FitError, ThermalModel
-from app.thermal.multilag_terms import daily_hats
+from app.thermal.multilag_terms import MAD_TO_SIGMA, time_of_day_means
 from app.thermal.rc_network import NotPhysical, RCNetwork
 from app.thermal.residual import with_residual_predictor
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
@@ -29,10 +29,8 @@ _LEAST_SWING = 1e-9
 _PREFILTER_LAGS_H = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
 _USUAL_LAG_H = 0.2
 _LAG_PER_REPEAT = 2
-_WEIGHTS_A_DAY = 8
 _PARTINGS_H = (2.0, 8.0, 30.0, 100.0)
 _PATH_POINTS, _PATH_DEPTH = 10, 10.0
-_MAD_TO_SIGMA = 1.4826
 
 
 class _Filtered(NamedTuple):
@@ -62,7 +60,7 @@ def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     weights = _time_of_day_weights(filtered.errors_k, terms.hour_of_week)
     table = filtered.table * weights[:, None]
     path = LambdaPath.trace(terms.solver(table, margins.constraints()), _PATH_POINTS, _PATH_DEPTH)
-    choice = path.choose(_MAD_TO_SIGMA * float(np.median(np.abs(path.solutions[-1].residual))))
+    choice = path.choose(MAD_TO_SIGMA * float(np.median(np.abs(path.solutions[-1].residual))))
     solution = path.solutions[choice.index]
     if not is_monotone(terms.theta(solution)):
         solvers = (terms.solver(table, margins.constraints(hours)) for hours in _PARTINGS_H)
@@ -134,8 +132,7 @@ def _behind_likeliest_prefilter(terms: Terms, margins: Margins, lags_h: list[flo
 def _time_of_day_weights(errors_k: FloatArray, hour_of_week: FloatArray) -> FloatArray:
     """Less weight at the hours when people come and go, since a thermostat answers them there."""
     size_k = np.abs(errors_k) + _LEAST_SWING
-    hats = daily_hats(hour_of_week, _WEIGHTS_A_DAY)
-    usual_k = (hats @ size_k / np.maximum(hats.sum(axis=1), 1e-9)) @ hats
+    usual_k = time_of_day_means(size_k, hour_of_week)
     return np.asarray(size_k.mean() / usual_k)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import schur
 from scipy.signal import lfilter
 
-from app.thermal.inputs import HVAC, is_solar
+from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, is_solar
 from app.thermal.series import FloatArray
 
 _TABULATED_H = 7 * 24
@@ -37,6 +37,10 @@ class StateSpace:
     def uses_solar(self) -> bool:
         return any(is_solar(name) for name in self.inputs)
 
+    @property
+    def weather_signals(self) -> list[str]:
+        return [OUTDOOR, SOLAR] if self.uses_solar else [OUTDOOR]
+
     @cached_property
     def poles(self) -> NDArray[np.complex128]:
         return np.linalg.eigvals(self.a).astype(np.complex128)
@@ -58,13 +62,13 @@ class StateSpace:
         rows = self._output_rows(steps)
         column = self.inputs.index(input_name)
         rise = np.concatenate([[0.0], self.d[0, column] + np.cumsum(rows[:-1] @ self.b[:, column])])
-        return np.interp(steps, np.arange(len(rise)), rise)
+        return np.asarray(np.interp(steps, np.arange(len(rise)), rise), dtype=float)
 
     def initial_response(self, hours: ArrayLike, state: FloatArray) -> FloatArray:
         """The output, `hours` after starting from `state` with every input at zero."""
         steps = np.asarray(hours, dtype=float) / self.step_h
         output = self._output_rows(steps) @ state
-        return np.interp(steps, np.arange(len(output)), output)
+        return np.asarray(np.interp(steps, np.arange(len(output)), output), dtype=float)
 
     def frequency_response(
         self, periods_h: ArrayLike, input_name: str = HVAC

@@ -56,7 +56,7 @@ def estimate_unmeasured_heat(model: ThermalModel, series: ZoneSeries) -> Unmeasu
             heat_kw[start:stop] = _in_chunks(unexplained_k[start : stop + 1], rises, step_h)
     if (estimated := np.isfinite(heat_kw)).any():
         sun = _sun_terms(series, first, factor, len(heat_kw))
-        elapsed_h = step_h * np.flatnonzero(estimated)
+        elapsed_h = step_h * np.flatnonzero(estimated).astype(float)
         heat_kw[estimated] = _above_floor(heat_kw[estimated], elapsed_h, sun[:, estimated])
 
     mid_step_h = series.hour_of_week[first::factor][:-1] + step_h / 2

@@ -4,7 +4,6 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from app.errors import NotFound
-from app.thermal.state_space import StateSpace
 from app.versions.catalogue import get_diagnostics
 from app.versions.schemas import (
     Disturbance,
@@ -23,14 +22,14 @@ _PERIODS = 100
 
 
 def step_response(model: Model) -> StepResponse:
-    plant = _plant(model)
+    plant = model.plant()
     hours = np.arange(round(_STEP_RESPONSE_H / plant.step_h) + 1) * plant.step_minutes / 60
     rise_k = {name: plant.step_response(hours, name).tolist() for name in plant.inputs}
     return StepResponse(version=model.version, hours=hours.tolist(), rise_k=rise_k)
 
 
 def frequency_response(model: Model) -> FrequencyResponse:
-    plant = _plant(model)
+    plant = model.plant()
     periods_h = np.geomspace(_LONGEST_PERIOD_H, max(_SHORTEST_PERIOD_H, 2 * plant.step_h), _PERIODS)
     gains = {name: plant.frequency_response(periods_h, name) for name in plant.inputs}
     return FrequencyResponse(
@@ -67,10 +66,6 @@ def disturbance(session: Session, zone_id: int, number: int) -> Disturbance:
     if w_bar_k is None:
         raise _spdir_not_fitted(number)
     return Disturbance(version=number, w_bar_k=w_bar_k)
-
-
-def _plant(model: Model) -> StateSpace:
-    return StateSpace.from_json(model.state_space.model_dump())
 
 
 def _spdir_not_fitted(number: int) -> NotFound:

@@ -11,7 +11,6 @@ from app.errors import Conflict, InvalidInput
 from app.identification.report import utc
 from app.measurements.series import load_series
 from app.measurements.site_weather import forecast_weather
-from app.thermal.inputs import OUTDOOR, SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
 from app.training.history import no_active_model
 from app.versions.serving import served_model
@@ -46,7 +45,7 @@ def next_day(database: Database, zone: ZoneProfile) -> Scenario:
     last_day = load_series(
         database, zone, days=1, step_minutes=_STEP_MINUTES, apply_exclusions=False
     )
-    names = [OUTDOOR, SOLAR] if served.model.state_space.uses_solar else [OUTDOOR]
+    names = served.model.state_space.weather_signals
     fields = {"step_minutes": _STEP_MINUTES, "horizon_hours": 24}
     try:
         forecast_weather(

@@ -26,7 +26,7 @@ def weather(database):
         zone = find_profile(database, Caller.system("test"), "office")
         asked = {"start": at(start), "step_minutes": 30, "steps": steps, "known_at": at(start)}
         try:
-            return forecast_weather(database, zone, [signal], **asked).values[signal].tolist()
+            return forecast_weather(database, zone, [signal], **asked)[signal].tolist()
         except InvalidInput as refusal:
             return refusal.code
 

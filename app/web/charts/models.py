@@ -8,7 +8,6 @@ import numpy as np
 from app.identification.diagnostics import Diagnostics
 from app.identification.report import ModelReport
 from app.thermal.series import FloatArray
-from app.thermal.state_space import StateSpace
 from app.web.charts.spec import (
     AMBER,
     BLUE,
@@ -37,7 +36,7 @@ _LONGEST_PERIOD_H = 10 * 168
 
 def step_response_chart(models: Mapping[str, ModelReport], show: Display) -> Chart:
     """By name. The first is drawn with the range that its data supports."""
-    rises = {name: _plant(report).step_response(_HOURS) for name, report in models.items()}
+    rises = {name: report.plant().step_response(_HOURS) for name, report in models.items()}
     lines = [
         Line(name, _HOURS, show.difference(rise), *style)
         for (name, rise), style in zip(rises.items(), cycle(_STYLES))
@@ -55,7 +54,7 @@ def step_response_chart(models: Mapping[str, ModelReport], show: Display) -> Cha
 
 
 def bode_chart(report: ModelReport, show: Display) -> Chart:
-    plant = _plant(report)
+    plant = report.plant()
     periods_h = np.geomspace(max(1, 4 * plant.step_h), _LONGEST_PERIOD_H, 80, dtype=np.float64)
     response = plant.frequency_response(periods_h)
     gain = Line("Gain", periods_h, show.difference(np.abs(response)))
@@ -100,10 +99,6 @@ def unmeasured_heat_map(diagnostics: Diagnostics) -> WeekMap | None:
     if np.isnan(weekly_kw).all():
         return None
     return WeekMap("Unmeasured heat for each hour of the week", "kW", weekly_kw.reshape(7, 24))
-
-
-def _plant(report: ModelReport) -> StateSpace:
-    return StateSpace.from_json(report.state_space.model_dump())
 
 
 def _range_factors(report: ModelReport) -> FloatArray:

@@ -9,7 +9,7 @@ from app.api.bodies import spooled_body
 from app.errors import InvalidInput
 from app.measurements.files import MAX_FILE_BYTES
 from app.measurements.grid import signals_used
-from app.measurements.imports import ImportQuery, ImportResult, import_file
+from app.measurements.imports import IMPORTS_AT_ONCE, ImportQuery, ImportResult, import_file
 from app.measurements.units import units_of
 from app.thermal.inputs import OUTDOOR
 from app.web import words
@@ -22,8 +22,6 @@ from app.zones.tables import Zone
 router = dashboard_router()
 
 Options = Annotated[ImportQuery, Query()]
-# Each change of an option sends the file again, and a large one takes much memory to read.
-_IMPORTS = anyio.CapacityLimiter(2)
 
 
 @router.get("/zones/{zone}/upload")
@@ -65,5 +63,5 @@ async def _import(view: Viewing, request: Request, options: ImportQuery) -> Impo
     caller, address = view.visitor.caller, Address(Zone, view.zone.name)
     async with spooled_body(request, MAX_FILE_BYTES) as file:
         return await anyio.to_thread.run_sync(
-            import_file, view.database, caller, address, file, options, limiter=_IMPORTS
+            import_file, view.database, caller, address, file, options, limiter=IMPORTS_AT_ONCE
         )
