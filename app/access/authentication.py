@@ -1,9 +1,10 @@
 """From a key to its holder. Every request asks the database, so a revocation holds at once."""
 
 from functools import cache
+from typing import Annotated
 
 import orjson
-from fastapi import Request
+from fastapi import Depends, Request
 from sqlalchemy import Text, bindparam, cast, select
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
@@ -82,3 +83,10 @@ class Requirement(Guard):
 def require(*any_of: Scope) -> Requirement:
     """Use as `caller: Annotated[Caller, Depends(require("read"))]`. Admin keys always pass."""
     return Requirement(any_of)
+
+
+Admin = Annotated[Caller, Depends(require("admin"))]
+Reader = Annotated[Caller, Depends(require("read"))]
+Sender = Annotated[Caller, Depends(require("ingest"))]
+Controller = Annotated[Caller, Depends(require("control"))]
+ReaderOrController = Annotated[Caller, Depends(require("read", "control"))]

@@ -2,19 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Path, Query
+from fastapi import Path, Query
 
 from app.access import audit, keys
-from app.access.authentication import require
-from app.access.caller import Caller
+from app.access.authentication import Admin
 from app.access.schemas import AuditPage, AuditQuery, KeyList, KeyRequest, NewKey
 from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.api.types import Identifier
 
 router = api_router("Keys and audit")
-
-Admin = Annotated[Caller, Depends(require("admin"))]
 
 
 @router.post("/v1/keys", status_code=201, summary="Make a key")

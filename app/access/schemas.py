@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.access.caller import Scope
-from app.api.types import ApiModel, Identifier, UtcTime
+from app.api.types import ApiModel, Cursor, Identifier, UtcTime
 
 
 class KeyRequest(ApiModel):
@@ -50,9 +50,7 @@ class AuditQuery(ApiModel):
     start: UtcTime | None = Field(default=None, description="From this time on.")
     end: UtcTime | None = Field(default=None, description="Before this time.")
     limit: int = Field(default=100, ge=1, le=1000, description="Entries in a page.")
-    cursor: str | None = Field(
-        default=None, pattern=r"^[0-9]{1,18}$", description="The `next` of the page before."
-    )
+    cursor: Cursor = None
 
 
 class AuditEntryView(BaseModel):

@@ -58,3 +58,6 @@ FreeText = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 # A version or row number. The bound keeps a huge one from overflowing in the database.
 Serial = Annotated[int, Field(ge=1, le=2**53)]
+Cursor = Annotated[
+    str | None, Field(pattern=r"^[0-9]{1,18}$", description="The `next` of the page before.")
+]

@@ -6,7 +6,7 @@ import click
 from tqdm import tqdm
 
 from app.cli.file_input import FileInput, file_input
-from app.cli.model_options import COMMAND_SETTINGS
+from app.cli.model_options import COMMAND_SETTINGS, method_option
 from app.errors import InvalidInput
 from app.identification.backtest import Backtest, FoldVerdict, run_folds, score
 from app.identification.folds import walk_forward
@@ -16,7 +16,7 @@ _FORECASTERS = {"model": "zonelearn", "last_value": "Last value", "least_squares
 
 
 @click.command(context_settings=COMMAND_SETTINGS)
-@click.option("--method", type=click.Choice(["auto", "spdir", "multilag"]), default="auto")
+@method_option
 @click.option(
     "--window-days",
     type=click.IntRange(7, 366),

@@ -12,7 +12,7 @@ import pydantic_core
 from app import __version__
 from app.cli.file_input import FileInput, file_input
 from app.cli.fit_text import describe_fit
-from app.cli.model_options import COMMAND_SETTINGS
+from app.cli.model_options import COMMAND_SETTINGS, method_option
 from app.errors import AppError, InvalidInput
 from app.identification.pipeline import Outcome, identify
 from app.measurements.readings import to_us
@@ -20,7 +20,7 @@ from app.thermal.series import ZoneSeries
 
 
 @click.command(context_settings=COMMAND_SETTINGS)
-@click.option("--method", type=click.Choice(["auto", "spdir", "multilag"]), default="auto")
+@method_option
 @click.option(
     "--window-days",
     type=click.IntRange(7, 366),

@@ -12,6 +12,10 @@ _Model = TypeVar("_Model", bound=BaseModel)
 COMMAND_SETTINGS = {"token_normalize_func": lambda name: name.replace("_", "-")}
 """Lets an option be spelt as in a query, with underscores."""
 
+method_option = click.option(
+    "--method", type=click.Choice(["auto", "spdir", "multilag"]), default="auto", show_default=True
+)
+
 
 def flag(field: str) -> str:
     return f"--{field.replace('_', '-')}"

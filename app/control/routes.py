@@ -1,12 +1,9 @@
 """Routes for predictions, responses, plans and a zone's plan settings."""
 
-from typing import Annotated
-
-from fastapi import Depends, Response
+from fastapi import Response
 from pydantic import BaseModel
 
-from app.access.authentication import require
-from app.access.caller import Caller
+from app.access.authentication import Admin, Controller, ReaderOrController
 from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.control.plan_schemas import Plan, PlanRequest, PlanSettings
@@ -18,10 +15,6 @@ from app.zones.lookup import ZoneName
 from app.zones.profile import find_profile
 
 router = api_router("Predictions and plans")
-
-Controller = Annotated[Caller, Depends(require("control"))]
-Reader = Annotated[Caller, Depends(require("read", "control"))]
-Admin = Annotated[Caller, Depends(require("admin"))]
 
 
 @router.post(
@@ -63,7 +56,7 @@ def put_plan_settings(zone: ZoneName, body: PlanSettings, caller: Admin, db: Db)
 
 
 @router.get("/v1/zones/{zone}/plan-settings", summary="Get the settings for plans")
-def get_plan_settings(zone: ZoneName, caller: Reader, db: Db) -> PlanSettings:
+def get_plan_settings(zone: ZoneName, caller: ReaderOrController, db: Db) -> PlanSettings:
     """A setting that is not saved is null."""
     return saved_settings(find_profile(db, caller, zone))
 

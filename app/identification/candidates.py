@@ -111,7 +111,7 @@ def _ranked(
         f"multilag and {spdir.short_rmse_k:.3f} K for spdir."
     )
     rise = spdir.fit.model.state_space.step_response(supported.hours)
-    # Fixed lags only approximate a plant, so the better SPDIR forecasts, the less their range binds.
+    # Fixed lags only approximate a plant, so a better SPDIR is bound less by their range.
     lead = _CLEARLY_BETTER * multilag.short_rmse_k / max(spdir.short_rmse_k, 1e-9)
     slack = min(lead, _MOST_SLACK)
     within = (

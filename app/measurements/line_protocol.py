@@ -72,9 +72,8 @@ def parse_lines(text: str) -> Iterator[Line | BadLine]:
             stop = match.end()
             series, fields, timestamp = match.groups()
             if series:
-                values = {_unescaped(key): _value(value) for key, value in _FIELD.findall(fields)}
                 time = int(timestamp) if timestamp else None
-                yield Line(number, series, *split_series(series), values, time)
+                yield Line(number, series, *split_series(series), _split_fields(fields), time)
         else:
             stop = text.find("\n", position) + 1 or len(text)
             line = text[position:stop].strip()
@@ -88,6 +87,17 @@ def _split_series(series: str) -> tuple[str, dict[str, str]]:
     measurement = _NAME.findall(series)[0]
     tags = _TAG.findall(series, len(measurement))
     return _unescaped(measurement), {_unescaped(key): _unescaped(value) for key, value in tags}
+
+
+def _split_fields(fields: str) -> dict[str, float | bool | str]:
+    if "\\" not in fields and '"' not in fields:
+        parts = fields.replace(",", "=").split("=")
+        try:
+            # Most lines hold only floats, and this is several times faster.
+            return dict(zip(parts[::2], map(float, parts[1::2])))  # noqa: B905
+        except ValueError:
+            pass
+    return {_unescaped(key): _value(value) for key, value in _FIELD.findall(fields)}
 
 
 def _unescaped(name: str) -> str:

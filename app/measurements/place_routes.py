@@ -9,8 +9,7 @@ import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.access.authentication import require
-from app.access.caller import Caller
+from app.access.authentication import Admin, Reader, Sender
 from app.api.bodies import spooled_body
 from app.api.dependencies import Db
 from app.api.routing import api_router
@@ -28,9 +27,7 @@ from app.measurements.schemas import (
     Stored,
 )
 from app.zones.lookup import Address, find
-from app.zones.routes import Admin, Reader
 
-Sender = Annotated[Caller, Depends(require("ingest"))]
 _CSV: dict[int | str, Any] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 _FILE = {
     "requestBody": {

@@ -1,15 +1,15 @@
 """Routes for readings and weather forecasts."""
 
+from app.access.authentication import Admin, Reader, Sender
 from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.measurements import forecasts, ingest
 from app.measurements.forecast_schemas import ForecastRequest, ForecastView
 from app.measurements.influx import unrouted
 from app.measurements.influx.routes import router as influx_router
-from app.measurements.place_routes import Sender, place_router
+from app.measurements.place_routes import place_router
 from app.measurements.schemas import AddressedBatch, Stored
 from app.zones.lookup import Address, SiteName, ZoneName
-from app.zones.routes import Admin, Reader
 from app.zones.tables import Site, Zone
 
 router = api_router("Measurements")

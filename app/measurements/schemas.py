@@ -16,7 +16,7 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from app.api.types import ApiModel, UtcTime
+from app.api.types import ApiModel, Cursor, UtcTime
 from app.measurements.readings import to_us
 from app.zones.schemas import SignalName
 from app.zones.signals import SIGNALS
@@ -107,9 +107,7 @@ class Period(ApiModel):
 
 class MeasurementQuery(Period):
     limit: int = Field(default=1000, ge=1, le=10_000, description="Rows in a page.")
-    cursor: str | None = Field(
-        default=None, pattern=r"^[0-9]{1,18}$", description="The `next` of the page before."
-    )
+    cursor: Cursor = None
 
 
 class Selection(Period):

@@ -31,7 +31,6 @@ from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
 
 RESPONSE_HOURS = (1.0, 4.0, 12.0, 24.0)
 
-_FINEST_STEP_S = 300
 _LEAST_DAYS = 2
 _REWEIGHTINGS = 4
 _COARSE_HATS = 12
@@ -52,7 +51,7 @@ def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     Steps under five minutes are coarsened to it, unless `keep_step`.
     """
     if not keep_step:
-        series = series.coarsened(max(1, int(_FINEST_STEP_S // series.step_s)))
+        series = series.at_fitting_step()
     _require_fittable(series)
     bank = LagBank.for_series(series)
     lagged = bank.outputs(series)

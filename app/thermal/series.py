@@ -14,6 +14,7 @@ IntArray = NDArray[np.int64]
 
 HOURS_PER_WEEK = 168
 _DAY_S = 86_400
+_FINEST_FITTING_STEP_S = 300
 _EPOCH_HOUR_OF_WEEK = 72  # 1970-01-01 was a Thursday.
 _SIGNALS = ("zone_temp_c", "hvac_kw", "outdoor_temp_c", "solar_w_m2", "setpoint_c")
 _MEANS_OVER_A_STEP = ("hvac_kw", "outdoor_temp_c", "solar_w_m2")
@@ -150,6 +151,10 @@ class ZoneSeries:
                 signals[name][:-1] = values[first:-1].reshape(-1, factor).mean(axis=1)
         start_s = self.start_s + first * self.step_s
         return self._with(signals, start_s=start_s, step_s=self.step_s * factor)
+
+    def at_fitting_step(self) -> "ZoneSeries":
+        """Coarsened towards five minutes: finer steps add rows to a fit, and little else."""
+        return self.coarsened(max(1, int(_FINEST_FITTING_STEP_S // self.step_s)))
 
     def _signals(self) -> dict[str, FloatArray]:
         return {name: values for name in _SIGNALS if (values := getattr(self, name)) is not None}

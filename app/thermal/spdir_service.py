@@ -22,7 +22,6 @@ from app.thermal.spdir_prefilter import Prefilter
 from app.thermal.spdir_terms import Terms
 from app.thermal.state_space import StateSpace
 
-_FINEST_STEP_S = 300
 _LEAST_DAYS = 2
 _LEAST_ROWS = 48
 _LEAST_SWING = 1e-9
@@ -49,7 +48,7 @@ class _Filtered(NamedTuple):
 def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     """Steps under five minutes are coarsened to it, unless `keep_step`. Raises `FitError`."""
     if not keep_step:
-        series = series.coarsened(max(1, int(_FINEST_STEP_S // series.step_s)))
+        series = series.at_fitting_step()
     sunny = series.solar_w_m2 is not None and len(np.unique(series.solar_w_m2[series.usable])) > 1
     terms = Terms.of(series, solar=sunny)
     _require_enough(series, terms.samples)

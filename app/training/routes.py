@@ -6,11 +6,10 @@ from contextlib import suppress
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import Depends, Path, Query, Request, Response
+from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from app.access.authentication import require
-from app.access.caller import Caller
+from app.access.authentication import Admin, Reader
 from app.api.dependencies import AppSettings, Db
 from app.api.routing import api_router
 from app.api.types import Serial
@@ -25,8 +24,6 @@ from app.zones.lookup import ZoneName, find_zone
 
 router = api_router("Training")
 
-Admin = Annotated[Caller, Depends(require("admin"))]
-Reader = Annotated[Caller, Depends(require("read"))]
 RunId = Annotated[Serial, Path(description="The run's `id`.", examples=[1])]
 
 _WAIT_IN_THE_QUEUE_S = 60

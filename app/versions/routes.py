@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
-from fastapi import Depends, Path, Query
+from fastapi import Path, Query
 from sqlalchemy.orm import Session
 
-from app.access.authentication import require
+from app.access.authentication import Admin, ReaderOrController
 from app.access.caller import Caller
 from app.api.dependencies import Db
 from app.api.routing import api_router
@@ -28,14 +28,12 @@ from app.zones.lookup import ZoneName, find_zone
 
 router = api_router("Models")
 
-Admin = Annotated[Caller, Depends(require("admin"))]
-Reader = Annotated[Caller, Depends(require("read", "control"))]
 Chosen = Annotated[VersionChoice, Path(description="Its number, or `active`.", examples=[1])]
 
 
 @router.get("/v1/zones/{zone}/models", summary="List a zone's models")
 def list_models(
-    zone: ZoneName, page: Annotated[PageQuery, Query()], caller: Reader, db: Db
+    zone: ZoneName, page: Annotated[PageQuery, Query()], caller: ReaderOrController, db: Db
 ) -> ModelList:
     """Newest first."""
     with db.read() as session:
@@ -43,7 +41,7 @@ def list_models(
 
 
 @router.get("/v1/zones/{zone}/models/active", summary="Get the active model")
-def get_active_model(zone: ZoneName, caller: Reader, db: Db) -> Model:
+def get_active_model(zone: ZoneName, caller: ReaderOrController, db: Db) -> Model:
     """The one that predictions and plans use. 404 while the zone has none."""
     with _opened(db, caller, zone, "active") as (_, _, model):
         return model
@@ -60,7 +58,7 @@ def put_active_model(zone: ZoneName, body: Activation, caller: Admin, db: Db) ->
 
 
 @router.get("/v1/zones/{zone}/models/{version}", summary="Get a model")
-def get_model(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -> Model:
+def get_model(zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db) -> Model:
     """Its matrices, guarantees, errors on held-out days, and what it says about the zone."""
     with _opened(db, caller, zone, version) as (_, _, model):
         return model
@@ -76,7 +74,9 @@ def delete_model(zone: ZoneName, version: Chosen, caller: Admin, db: Db) -> None
 
 
 @router.get("/v1/zones/{zone}/models/{version}/step-response", summary="Get the step responses")
-def get_step_response(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -> StepResponse:
+def get_step_response(
+    zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db
+) -> StepResponse:
     """For each input, over a week at the model's step. Its `summary` has the uncertainty."""
     with _opened(db, caller, zone, version) as (_, _, model):
         return curves.step_response(model)
@@ -86,7 +86,7 @@ def get_step_response(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -
     "/v1/zones/{zone}/models/{version}/frequency-response", summary="Get the frequency responses"
 )
 def get_frequency_response(
-    zone: ZoneName, version: Chosen, caller: Reader, db: Db
+    zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db
 ) -> FrequencyResponse:
     """For each input, at periods from ten weeks down to two hours."""
     with _opened(db, caller, zone, version) as (_, _, model):
@@ -94,21 +94,27 @@ def get_frequency_response(
 
 
 @router.get("/v1/zones/{zone}/models/{version}/unmeasured-heat", summary="Get the unmeasured heat")
-def get_unmeasured_heat(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -> UnmeasuredHeat:
+def get_unmeasured_heat(
+    zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db
+) -> UnmeasuredHeat:
     """In kW over the model's data window, and as a weekly pattern."""
     with _opened(db, caller, zone, version) as (session, zone_id, model):
         return curves.unmeasured_heat(session, zone_id, model.version)
 
 
 @router.get("/v1/zones/{zone}/models/{version}/lambda-path", summary="Get SPDIR's path over λ")
-def get_lambda_path(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -> LambdaPath:
+def get_lambda_path(
+    zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db
+) -> LambdaPath:
     """Of the SPDIR fit in this version's run, even where `auto` kept the other method."""
     with _opened(db, caller, zone, version) as (session, zone_id, model):
         return curves.lambda_path(session, zone_id, model.version)
 
 
 @router.get("/v1/zones/{zone}/models/{version}/disturbance", summary="Get SPDIR's disturbance w̄")
-def get_disturbance(zone: ZoneName, version: Chosen, caller: Reader, db: Db) -> Disturbance:
+def get_disturbance(
+    zone: ZoneName, version: Chosen, caller: ReaderOrController, db: Db
+) -> Disturbance:
     """Of the SPDIR fit in this version's run. For heat in kW, see `unmeasured-heat`."""
     with _opened(db, caller, zone, version) as (session, zone_id, model):
         return curves.disturbance(session, zone_id, model.version)

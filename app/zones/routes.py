@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query
 
-from app.access.authentication import require
+from app.access.authentication import Admin, Reader, require
 from app.access.caller import Caller
 from app.api.dependencies import Db
 from app.api.routing import api_router
@@ -27,8 +27,6 @@ from app.zones.schemas import (
 
 router = api_router("Zones and sites")
 
-Admin = Annotated[Caller, Depends(require("admin"))]
-Reader = Annotated[Caller, Depends(require("read"))]
 ExclusionId = Annotated[
     Identifier, Path(description="The period's `id`.", examples=["9c1e44b07a52"])
 ]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from app.api.types import ApiModel, FreeText, Identifier, UtcTime
+from app.api.types import ApiModel, Cursor, FreeText, Identifier, UtcTime
 from app.zones.heat_source import METERED, HeatSource
 from app.zones.signals import SIGNALS, WEATHER_SIGNALS
 from app.zones.tables import Method
@@ -80,9 +80,7 @@ class ZoneView(BaseModel):
 
 class ListQuery(ApiModel):
     limit: int = Field(default=1000, ge=1, le=10_000, description="Entries in a page.")
-    cursor: str | None = Field(
-        default=None, pattern=r"^[0-9]{1,18}$", description="The `next` of the page before."
-    )
+    cursor: Cursor = None
 
 
 class ZoneQuery(ListQuery):

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import pytest
 
 from app.identification.backtest import band_coverage, run_folds, score
 from app.identification.candidates import fit_candidates
 from app.identification.folds import walk_forward
 from app.simulation.buildings import HEAVY, LIGHT, MEDIUM
+from app.simulation.occupancy import EMPTY
+from app.simulation.thermostats import random_binary
 from app.simulation.zone import simulate
+from app.thermal.rc_network import RCNetwork
 
 
 def test_each_fold_is_trained_before_its_first_forecast():
@@ -38,3 +43,15 @@ def test_auto_keeps_multilag_for_a_zone_of_high_order_and_says_why():
     selection = fit_candidates(simulate(days=14).series)
     assert [candidate.method for candidate in selection.candidates] == ["multilag", "spdir"]
     assert f"{selection.candidates[1].short_rmse_k:.3f} K for spdir" in selection.reason
+
+
+def test_auto_keeps_spdir_where_it_is_exact():
+    series = simulate(days=10, step_minutes=15, setpoints=random_binary(18, 23)).series
+    plant = RCNetwork(1, 8, 1, 8, solar_aperture_m2=2)
+    exact_c = plant.simulate(15, series.hvac_kw, series.outdoor_temp_c, series.solar_w_m2, (20, 18))
+    assert fit_candidates(replace(series, zone_temp_c=exact_c)).candidates[0].method == "spdir"
+
+
+def test_a_first_week_is_not_misjudged_for_its_unseen_weekend():
+    zone = simulate(days=7, step_minutes=15, occupancy=EMPTY, setpoints=random_binary(18, 23))
+    assert fit_candidates(zone.series, "multilag").candidates[0].short_rmse_k < 0.1

@@ -7,6 +7,7 @@ from app.identification.pipeline import identify
 from app.identification.screening import screen
 from app.simulation.buildings import MEDIUM
 from app.simulation.faults import during, heat_from_elsewhen, heat_scaled, missing, stuck
+from app.simulation.weather import Climate
 from app.simulation.zone import simulate
 from tests.identification.zones import codes, days_of, found, off_by, periods_in_days
 
@@ -116,3 +117,11 @@ def test_seven_days_are_enough_and_fewer_are_counted(office):
 
 def test_heat_that_never_changes_is_refused(office):
     assert codes(identify(heat_scaled(days_of(office, 0, 14), 0))) == ["heat_never_changes"]
+
+
+def test_a_dead_meter_is_left_out_on_mild_days_too():
+    # On its empty weekends this zone needs so little that no heat looks plausible.
+    series = simulate(days=21, step_minutes=15, climate=Climate(mean_c=9)).series
+    outcome = identify(heat_scaled(series, 0, 10, 21))
+    ((first_day, last_day),) = periods_in_days(found(outcome, "heat_logged_as_zero"))
+    assert first_day <= 10 and last_day == pytest.approx(21, abs=0.1)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -48,3 +49,9 @@ def test_coarsening_does_not_fill_a_gap():
 def test_the_shares_of_the_sun_add_up_to_it():
     series = counting(600)
     assert series_inputs(SOLAR_BY_TIME_OF_DAY, series).sum(0) == pytest.approx(series.solar_w_m2)
+
+
+def test_only_readings_that_repeat_have_a_resolution():
+    exact = replace(counting(200), zone_temp_c=20 + 3 * np.sin(np.arange(200)))
+    assert exact.resolution_k == 0
+    assert replace(exact, zone_temp_c=exact.zone_temp_c.round()).resolution_k == 1
