@@ -1,6 +1,8 @@
 # `make demo` and `make test` need only Python 3.11 or later. They install into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start dozens of processes, and each would compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint pytest format installs openapi release-data constraints
 
@@ -18,7 +20,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 pytest: .venv/installed-test
-	$(BIN)/pytest -q -ra -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -ra -n 3 --dist worksteal $(ARGS)
 
 format: .venv/installed-test
 	$(BIN)/ruff check --fix
@@ -57,5 +59,5 @@ install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pytho
 	touch $@
 
 .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
-	$(call install,".[test]")
+	$(call install,".[test,benchmarks]")
 	touch $@
