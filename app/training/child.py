@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 from app.logs import configure_logs
 from app.settings import load_settings
 
-_NICENESS = 5
+_NICENESS = 10
 _PR_SET_PDEATHSIG = 1
 
 

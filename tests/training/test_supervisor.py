@@ -34,7 +34,7 @@ def test_calls_share_one_low_priority_process_with_one_blas_thread(process, monk
     seen = []
     first = process.call(calls.describe_process, (), seen.append)
     assert call(process, calls.describe_process)["pid"] == first["pid"] != os.getpid()
-    assert first["nice"] == min(19, os.nice(0) + 5)
+    assert first["nice"] == min(19, os.nice(0) + 10)
     assert first["blas"] == "1"
     assert seen[-1] == ("halfway", 0.5)
 
