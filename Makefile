@@ -51,13 +51,11 @@ $(BIN)/uv:
 
 # uv is many times faster. pip steps in where only its own configuration reaches an index.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
-	-c constraints.txt -e $(1) \
-	|| $(BIN)/python -m pip install -c constraints.txt -e $(1)
+	-c constraints.txt -e "$(PACKAGE)" \
+	|| $(BIN)/python -m pip install -c constraints.txt -e "$(PACKAGE)"
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(call install,.)
-	touch $@
-
-.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
-	$(call install,".[test,benchmarks]")
+.venv/installed: PACKAGE = .
+.venv/installed-test: PACKAGE = .[test,benchmarks]
+.venv/installed .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
+	$(install)
 	touch $@
