@@ -20,6 +20,11 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "25000",
 }
+# The default compression takes a fifth of the time of storing a batch. Not every server has lz4.
+_PREFER_LZ4 = (
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+    "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+)
 
 
 def parse_url(text: str) -> URL:
@@ -57,8 +62,10 @@ def _postgresql_engine(url: URL, writes: bool) -> Engine:
     )
 
     @event.listens_for(engine, "connect")
-    def limit_lock_waits(connection: Any, _: object) -> None:
+    def configure(connection: Any, _: object) -> None:
         connection.execute(f"SET lock_timeout = '{LOCK_WAIT_S}s'")
+        if writes:
+            connection.execute(_PREFER_LZ4)
         connection.commit()
 
     return engine

@@ -77,3 +77,13 @@ def test_counts_outlast_an_outage(database_url):
         save_tally(database)
         with database.read() as session:
             assert read_totals(session) == {("readings_stored",): 3}
+
+
+@postgresql_only
+def test_writers_compress_with_lz4_where_the_server_has_it(database):
+    offered = "SELECT setting, enumvals FROM pg_settings WHERE name = 'default_toast_compression'"
+    with database.write() as session:
+        chosen, methods = session.execute(text(offered)).first() or (None, [])
+    if "lz4" not in methods:
+        pytest.skip("This PostgreSQL has no lz4.")
+    assert chosen == "lz4"
