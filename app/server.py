@@ -18,6 +18,7 @@ from app.api.problems import answer_errors_with_problems
 from app.control import routes as control
 from app.database.migrate import open_database
 from app.database.totals import saving_tally
+from app.feeds import routes as feeds
 from app.measurements import routes as measurements
 from app.monitoring import metrics
 from app.monitoring import routes as monitoring
@@ -35,6 +36,7 @@ _ROUTED = (
     measurements,
     health,
     zones,
+    feeds,
     training,
     versions,
     monitoring,
@@ -42,7 +44,17 @@ _ROUTED = (
     metrics,
     web,
 )
-_ORDER_IN_DOCS = (zones, measurements, training, versions, control, monitoring, access, health)
+_ORDER_IN_DOCS = (
+    zones,
+    measurements,
+    feeds,
+    training,
+    versions,
+    control,
+    monitoring,
+    access,
+    health,
+)
 
 
 def create_app(settings: Settings) -> FastAPI:

@@ -10,10 +10,16 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from app.identification.backtest import SCORED_HOURS, FoldResult, band_coverage, run_folds, score
-from app.identification.folds import walk_forward
-from app.thermal.multilag import RESPONSE_HOURS
-from app.thermal.unmeasured_heat import estimate_unmeasured_heat
+from app.identification.backtest import (
+    SCORED_HOURS,
+    FoldResult,
+    band_coverage,
+    run_folds,
+    score,
+    walk_forward,
+)
+from app.thermal.evaluation.unmeasured_heat import estimate_unmeasured_heat
+from app.thermal.multilag.fit import RESPONSE_HOURS
 from benchmarks.datasets import BenchmarkZone, load_zones
 
 _FORMATS = {

@@ -8,9 +8,9 @@ import json
 import numpy as np
 import pandas as pd
 
+from app.planning.problem import PlanProblem
 from app.simulation.zone import simulate
 from app.thermal.forecast import Responses
-from app.thermal.plan_problem import PlanProblem
 from benchmarks.served_zone import add_trained_zone, elapsed_ms, post_series, serving
 from tests.support.reference_plan import reference_heat_kw
 

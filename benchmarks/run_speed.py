@@ -12,11 +12,9 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from app.simulation.zone import simulate
-from app.thermal.huber import HuberSolver
-from app.thermal.huber_cvxpy import ConicHuber
+from app.thermal.huber import ConicHuber, HuberSolver
 from app.thermal.series import ZoneSeries
-from app.thermal.spdir_form import Regression
-from app.thermal.spdir_path import LambdaPath
+from app.thermal.spdir import LambdaPath, Regression
 from benchmarks.served_zone import elapsed_ms, post_series, serving
 
 _ROUNDS = 4

@@ -10,12 +10,9 @@ import click
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from app.thermal.huber import HuberProblem, HuberSolver
-from app.thermal.huber_cvxpy import ConicHuber
+from app.thermal.huber import ConicHuber, HuberProblem, HuberSolver
 from app.thermal.series import ZoneSeries
-from app.thermal.spdir import identify_spdir
-from app.thermal.spdir_form import Regression
-from app.thermal.spdir_path import LambdaPath
+from app.thermal.spdir import LambdaPath, Regression, identify_spdir
 from benchmarks.datasets import load_zones
 from benchmarks.paper.scenarios import run_scenario, through_a_sensor
 

@@ -6,13 +6,12 @@ import click
 import pandas as pd
 from scipy.stats import gmean
 
-from app.identification.folds import HORIZON_H, Fold, pooled_rmse_k, walk_forward
-from app.thermal.baselines import Arx
+from app.identification.backtest import HORIZON_H, Fold, pooled_rmse_k, walk_forward
+from app.thermal.evaluation.baselines import Arx
+from app.thermal.evaluation.validation import ForecastErrors
 from app.thermal.series import ZoneSeries
-from app.thermal.spdir import identify_spdir
-from app.thermal.spdir_form import HEAT, POLES, SUN
+from app.thermal.spdir import HEAT, POLES, SUN, identify_spdir
 from app.thermal.spdir_service import fit_spdir
-from app.thermal.validation import ForecastErrors
 from benchmarks.datasets import load_zones
 
 

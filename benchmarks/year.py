@@ -18,7 +18,7 @@ from app.simulation.thermostats import HEATING_AND_COOLING, setback
 from app.simulation.weather import SEASONAL
 from app.simulation.zone import START_S, simulate
 from app.thermal.model import FitError, ThermalModel
-from app.thermal.multilag import fit_multilag
+from app.thermal.multilag.fit import fit_multilag
 from app.thermal.series import FloatArray, ZoneSeries
 
 DAYS = 365

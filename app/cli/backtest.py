@@ -8,8 +8,7 @@ from tqdm import tqdm
 from app.cli.file_input import FileInput, file_input
 from app.cli.model_options import COMMAND_SETTINGS, method_option
 from app.errors import InvalidInput
-from app.identification.backtest import Backtest, FoldVerdict, run_folds, score
-from app.identification.folds import walk_forward
+from app.identification.backtest import Backtest, FoldVerdict, run_folds, score, walk_forward
 from app.identification.report import SCORED_HOURS
 
 _FORECASTERS = {"model": "zonelearn", "last_value": "Last value", "least_squares": "Least squares"}

@@ -19,8 +19,8 @@ from app.measurements.files import (
     ImportOptions,
     read_file,
 )
-from app.measurements.findings import reading_findings
-from app.measurements.grid import to_series
+from app.measurements.grid.findings import reading_findings
+from app.measurements.grid.resampling import to_series
 from app.thermal.series import ZoneSeries
 from app.zones.heat_source import SIGNALS_OF_KIND, HeatKind, HeatSource
 from app.zones.signals import SIGNALS, SIGNALS_BY_PARAMETER

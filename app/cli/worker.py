@@ -12,7 +12,7 @@ def worker() -> None:
     """
     from app.logs import configure_logs
     from app.settings import load_settings
-    from app.training.worker import run_worker
+    from app.training.execution.worker import run_worker
 
     settings = load_settings()
     configure_logs(settings)

@@ -13,7 +13,7 @@ from app.control.weekly import comfort_limits_c, prices_per_kwh
 from app.database.connection import Database
 from app.errors import Unavailable
 from app.findings import Finding
-from app.thermal.plan_problem import PlanProblem, Score, distance_outside
+from app.planning.problem import PlanProblem, Score, distance_outside
 from app.thermal.series import FloatArray
 from app.zones.profile import ZoneProfile
 
@@ -58,8 +58,8 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
 
 def _solve(problem: PlanProblem) -> FloatArray:
     # cvxpy takes a second to import, which a service that makes no plans need not spend.
-    from app.thermal.plan_solver import SolverFailure
-    from app.thermal.planner import plan_heat
+    from app.planning.planner import plan_heat
+    from app.planning.solver import SolverFailure
 
     try:
         return plan_heat(problem)

@@ -20,9 +20,9 @@ from app.control.state import half_width_k, state_at_end
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import Conflict
+from app.feeds.site_weather import forecast_weather
 from app.findings import Finding
-from app.measurements.series import load_series, newest_temperature_at
-from app.measurements.site_weather import forecast_weather
+from app.measurements.grid.loading import load_series, newest_temperature_at
 from app.thermal.forecast import HISTORY_DAYS, Responses, responses
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
 from app.thermal.series import FloatArray, ZoneSeries

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.thermal.bands import SIGMAS_IN_THE_BAND
+from app.thermal.evaluation.bands import SIGMAS_IN_THE_BAND
 from app.thermal.forecast import SETTLED_AFTER_H, ZoneState, estimate_state, responses
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, is_solar, series_inputs
 from app.thermal.model import ThermalModel

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.thermal.bands import calibrate_band
+from app.thermal.evaluation.bands import calibrate_band
+from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.model import Fit, FitError, ResponseRange
-from app.thermal.multilag import fit_multilag
+from app.thermal.multilag.fit import fit_multilag
 from app.thermal.series import ZoneSeries
 from app.thermal.spdir_service import fit_spdir
-from app.thermal.validation import ForecastErrors, every_step_h, forecast_errors
 
 _FITS: dict[str, Callable[..., Fit]] = {"multilag": fit_multilag, "spdir": fit_spdir}
 _HELD_OUT_SHARE = 0.25

@@ -7,9 +7,9 @@ from pydantic import BaseModel, Field
 
 from app.identification.candidates import Selection
 from app.identification.report import utc
+from app.thermal.evaluation.unmeasured_heat import estimate_unmeasured_heat
 from app.thermal.replay import at_model_step
 from app.thermal.series import FloatArray, ZoneSeries
-from app.thermal.unmeasured_heat import estimate_unmeasured_heat
 
 
 class Trend(BaseModel):

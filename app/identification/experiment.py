@@ -7,8 +7,8 @@ from pydantic import BaseModel, Field
 from scipy.signal import max_len_seq
 
 from app.errors import InvalidInput
+from app.thermal.evaluation.summary import time_constants_h
 from app.thermal.model import ThermalModel
-from app.thermal.summary import time_constants_h
 
 _LEAST_SWING_K = 1.0
 _AMPLE_SWING_K = 4.0

@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.findings import Finding
-from app.identification.active import ActiveModel, against_active
 from app.identification.candidates import Selection, fit_candidates
 from app.identification.diagnostics import Diagnostics, diagnose
-from app.identification.excitation import excitation_findings
-from app.identification.gate import broken_guarantees, model_findings
-from app.identification.lasting_faults import (
+from app.identification.gate.active import ActiveModel, against_active
+from app.identification.gate.excitation import excitation_findings
+from app.identification.gate.model_checks import broken_guarantees, model_findings
+from app.identification.remedies import finding, iso, refused
+from app.identification.report import ModelReport, describe
+from app.identification.screening.heat_faults import without_mismatches
+from app.identification.screening.lasting_faults import (
     cause_of_useless_window,
     heat_out_of_step,
     newest_data_faulty,
 )
-from app.identification.mismatch import without_mismatches
-from app.identification.remedies import finding, iso, refused
-from app.identification.report import ModelReport, describe
-from app.identification.screening import Screened, has_enough_data, screen, too_little_data
+from app.identification.screening.signals import Screened, has_enough_data, screen, too_little_data
 from app.thermal.model import FitError, ThermalModel
 from app.thermal.series import ZoneSeries, true_runs
 

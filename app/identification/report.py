@@ -9,14 +9,14 @@ from pydantic import BaseModel, Field
 
 from app.identification.balance import Balance
 from app.identification.candidates import Selection
-from app.identification.lockstep import lockstep, lockstep_votes
-from app.thermal.baselines import last_value_errors
+from app.identification.screening.sign_correlation import lockstep, lockstep_votes
+from app.thermal.evaluation.baselines import last_value_errors
+from app.thermal.evaluation.summary import summarise
+from app.thermal.evaluation.validation import ForecastErrors
 from app.thermal.guarantees import check_guarantees
 from app.thermal.model import ResponseRange
 from app.thermal.series import ZoneSeries
 from app.thermal.state_space import StateSpace
-from app.thermal.summary import summarise
-from app.thermal.validation import ForecastErrors
 
 SCORED_HOURS = (1, 6, 24)
 

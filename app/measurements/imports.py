@@ -9,7 +9,7 @@ from app.access.caller import Caller
 from app.database.connection import Database, count
 from app.measurements.files import FileReport, ImportOptions, read_file
 from app.measurements.points import check_signals, save_points, saved_points
-from app.measurements.storing import store
+from app.measurements.storage.storing import store
 from app.zones.lookup import Address, find
 from app.zones.zones import audit_change
 

@@ -13,7 +13,7 @@ from app.measurements.points import signals_of
 from app.measurements.readings import Readings, to_us
 from app.measurements.rows import Rows
 from app.measurements.schemas import AddressedBatch, MeasurementBatch, Stored
-from app.measurements.storing import store
+from app.measurements.storage.storing import store
 from app.zones.lookup import Address, find, find_all
 from app.zones.tables import Site, Zone
 

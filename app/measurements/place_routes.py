@@ -13,7 +13,7 @@ from app.access.authentication import Admin, Reader, Sender
 from app.api.bodies import spooled_body
 from app.api.dependencies import Db
 from app.api.routing import api_router
-from app.measurements import deletion, ingest, retrieval
+from app.measurements import ingest
 from app.measurements.files import MAX_FILE_BYTES
 from app.measurements.imports import IMPORTS_AT_ONCE, ImportQuery, ImportResult, import_file
 from app.measurements.points import Points, save_points, saved_points
@@ -26,6 +26,7 @@ from app.measurements.schemas import (
     Selection,
     Stored,
 )
+from app.measurements.storage import deletion, retrieval
 from app.zones.lookup import Address, find
 
 _CSV: dict[int | str, Any] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}

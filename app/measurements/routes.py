@@ -1,10 +1,9 @@
-"""Routes for readings and weather forecasts."""
+"""Routes for readings."""
 
 from app.access.authentication import Admin, Reader, Sender
 from app.api.dependencies import Db
 from app.api.routing import api_router
-from app.measurements import forecasts, ingest
-from app.measurements.forecast_schemas import ForecastRequest, ForecastView
+from app.measurements import ingest
 from app.measurements.influx import unrouted
 from app.measurements.influx.routes import router as influx_router
 from app.measurements.place_routes import place_router
@@ -32,20 +31,6 @@ router.routes += influx_router.routes
 def add_measurements(body: AddressedBatch, caller: Sender, db: Db) -> Stored:
     """A row for an unknown zone or site is rejected alone."""
     return ingest.ingest_addressed(db, caller, body)
-
-
-@router.post("/v1/sites/{site}/forecast", summary="Send a site's weather forecast")
-def add_forecast(site: SiteName, body: ForecastRequest, caller: Sender, db: Db) -> ForecastView:
-    """Predictions and plans of the site's zones use it where their request gives no weather."""
-    with db.write() as session:
-        return forecasts.save_forecast(session, caller, site, body)
-
-
-@router.get("/v1/sites/{site}/forecast", summary="Get a site's weather forecast")
-def get_forecast(site: SiteName, caller: Reader, db: Db) -> ForecastView:
-    """The one that was issued last."""
-    with db.read() as session:
-        return forecasts.newest_forecast(session, caller, site)
 
 
 @router.get("/v1/unrouted-lines", summary="List InfluxDB lines that were not stored")

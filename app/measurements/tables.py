@@ -1,4 +1,4 @@
-"""Readings, weather forecasts, and the record of InfluxDB lines that belonged nowhere."""
+"""Readings, and the record of InfluxDB lines that belonged nowhere."""
 
 from datetime import datetime
 from typing import Any
@@ -45,17 +45,6 @@ class SiteBlock(Block):
     place_id: Mapped[int] = mapped_column(
         ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True, sort_order=-1
     )
-
-
-class Forecast(Base):
-    __tablename__ = "site_forecasts"
-
-    site_id: Mapped[int] = mapped_column(
-        ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True
-    )
-    issued_us: Mapped[int] = mapped_column(primary_key=True)
-    # For each signal, its times in Unix microseconds and its values.
-    signals: Mapped[dict[str, Any]]
 
 
 class Unrouted(Base):

@@ -4,13 +4,13 @@ import numpy as np
 
 from app.database.connection import Database
 from app.identification.report import utc
-from app.measurements.series import load_series
+from app.measurements.grid.loading import load_series
 from app.monitoring.schemas import HorizonErrors, LiveErrors
-from app.thermal.bands import SIGMAS_IN_THE_BAND
+from app.thermal.evaluation.bands import SIGMAS_IN_THE_BAND
+from app.thermal.evaluation.validation import forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.inputs import HVAC
 from app.thermal.series import FloatArray, ZoneSeries
-from app.thermal.validation import forecast_errors
 from app.versions.serving import ServedModel, served_model
 from app.zones.profile import ZoneProfile
 

@@ -12,12 +12,12 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import Unavailable
-from app.measurements.deletion import apply_retention
+from app.measurements.storage.deletion import apply_retention
 from app.settings import Settings
-from app.training import doorbell
-from app.training.endings import recover_abandoned
-from app.training.runner import Runner
-from app.training.scheduler import LOOK_EVERY_S, Scheduler
+from app.training import queue
+from app.training.execution.runner import Runner
+from app.training.queue import recover_abandoned
+from app.training.schedule import LOOK_EVERY_S, Scheduler
 
 log = structlog.get_logger()
 
@@ -30,7 +30,7 @@ def training_in_background(settings: Settings, database: Database) -> Iterator[N
     stopping = threading.Event()
     with ExitStack() as stack:
         if settings.broker_url:
-            from app.training.broker import Dispatcher  # Celery is slow to import.
+            from app.training.execution.broker import Dispatcher  # Celery is slow to import.
 
             dispatcher = stack.enter_context(closing(Dispatcher(settings, database)))
             tasks = [partial(_whenever_rung, dispatcher.announce_waiting_runs, stopping)]
@@ -45,7 +45,7 @@ def training_in_background(settings: Settings, database: Database) -> Iterator[N
             yield
         finally:
             stopping.set()
-            doorbell.ring()
+            queue.ring()
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def _whenever_rung(job: Callable[[], None], stopping: threading.Event) -> None:
     rings_heard = 0
     while not stopping.is_set():
         _survive(job)
-        rings_heard = doorbell.wait(rings_heard, _POLL_EVERY_S)
+        rings_heard = queue.wait(rings_heard, _POLL_EVERY_S)
 
 
 def _survive(job: Callable[[], None]) -> None:

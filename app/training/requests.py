@@ -6,9 +6,9 @@ from sqlalchemy.orm import Session
 from app.access.caller import Caller
 from app.errors import Conflict, TooBusy
 from app.settings import Settings
-from app.training import doorbell
+from app.training import queue
 from app.training.history import find_run
-from app.training.locking import lock_queue
+from app.training.queue import lock_queue
 from app.training.schedule import plan_next_run
 from app.training.schemas import Training, TrainingRequest
 from app.training.tables import PENDING, Run, Schedule
@@ -37,7 +37,7 @@ def request_run(
     if zone.revision:  # An empty zone keeps its right to a run as soon as it has data.
         plan_next_run(session, zone, session.get(Schedule, zone.id), now)
     session.flush()
-    doorbell.ring_on_commit(session)
+    queue.ring_on_commit(session)
     return Training.model_validate(run)
 
 

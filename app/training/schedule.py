@@ -1,16 +1,34 @@
-"""Each zone's due time, and the runs that it calls for."""
+"""When each zone is next due, and the scheduler that queues its run then."""
 
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Select, and_, exists, or_, select
 from sqlalchemy.orm import Session
 
-from app.training import doorbell
-from app.training.due_times import next_run_time
-from app.training.locking import lock_queue
+from app.database.base import utc_now
+from app.database.connection import Database
+from app.training import queue
+from app.training.queue import lock_queue
 from app.training.tables import PENDING, Run, Schedule
 from app.versions.tables import ActiveVersion
 from app.zones.tables import Zone
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Multiples of the golden ratio fill a circle more evenly than random numbers do.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def next_run_time(zone_id: int, interval: timedelta, last_run_at: datetime) -> datetime:
+    """Half an interval to a whole one after the last run.
+
+    Each zone has its own slot in the interval, and reaches it within two runs. So zones that
+    started together do not stay together.
+    """
+    slot = _EPOCH + interval * (zone_id * _GOLDEN_RATIO % 1)
+    wait = interval - (last_run_at - slot) % interval
+    return last_run_at + (wait if wait >= interval / 2 else (wait + interval) / 2)
+
 
 _LEAST_BETWEEN_DRIFT_RUNS = timedelta(hours=6)
 
@@ -45,7 +63,7 @@ def queue_due(session: Session, zone_ids: list[int]) -> None:
         trigger = "drift" if drifting else "schedule"
         session.add(Run(zone_id=zone.id, trigger=trigger, created_at=now, due_at=now))
         plan_next_run(session, zone, schedule, now)
-    doorbell.ring_on_commit(session)
+    queue.ring_on_commit(session)
 
 
 def plan_next_run(session: Session, zone: Zone, schedule: Schedule | None, now: datetime) -> None:
@@ -86,3 +104,45 @@ def _set_due_time(schedule: Schedule, interval_minutes: int | None) -> None:
     if interval_minutes:
         interval = timedelta(minutes=interval_minutes)
         schedule.due_at = next_run_time(schedule.zone_id, interval, schedule.last_run_at)
+
+
+LOOK_EVERY_S = 2
+_MOST_LOOKS_WHILE_READINGS_ARRIVE = 10
+_ZONES_A_TRANSACTION = 200
+
+
+@dataclass
+class Scheduler:
+    """Any number can share a database.
+
+    A due zone is queued once its readings have not changed between two looks, so that an upload
+    in several parts is not fitted on its first part. Forgetting that only costs another look.
+    """
+
+    database: Database
+    _revisions: dict[int, int] = field(default_factory=dict)
+    _looks: dict[int, int] = field(default_factory=dict)
+
+    def look(self) -> None:
+        with self.database.read() as session:
+            intervals_changed = session.execute(changed_intervals().limit(1)).first()
+        if intervals_changed:
+            with self.database.write() as session:
+                follow_changed_intervals(session)
+        settled = self._settled_due_zones()
+        for first in range(0, len(settled), _ZONES_A_TRANSACTION):
+            with self.database.write() as session:
+                queue_due(session, settled[first : first + _ZONES_A_TRANSACTION])
+
+    def _settled_due_zones(self) -> list[int]:
+        due = due_zones(utc_now()).with_only_columns(Zone.id, Zone.revision)
+        with self.database.read() as session:
+            revisions = {row.id: row.revision for row in session.execute(due)}
+        before, self._revisions = self._revisions, revisions
+        self._looks = {zone_id: self._looks.get(zone_id, 0) + 1 for zone_id in revisions}
+        return [
+            zone_id
+            for zone_id, revision in revisions.items()
+            if revision == before.get(zone_id)
+            or self._looks[zone_id] > _MOST_LOOKS_WHILE_READINGS_ARRIVE
+        ]

@@ -7,7 +7,7 @@ from functools import cached_property
 from app.findings import Finding
 from app.identification.diagnostics import Diagnostics
 from app.identification.report import ModelReport
-from app.measurements.overview import thinned
+from app.measurements.grid.overview import thinned
 from app.thermal.series import ZoneSeries
 from app.web import words
 from app.web.charts.forecasts import held_out_chart

@@ -6,10 +6,10 @@ import numpy as np
 from sqlalchemy import select
 
 from app.database.connection import Database
-from app.measurements.series import load_series
+from app.measurements.grid.loading import load_series
+from app.thermal.evaluation.validation import every_step_h, forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.series import ZoneSeries
-from app.thermal.validation import every_step_h, forecast_errors
 from app.versions.serving import served_model
 from app.versions.tables import Version
 from app.web.charts.forecasts import PastForecast

@@ -8,9 +8,9 @@ import numpy as np
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import Conflict, InvalidInput
+from app.feeds.site_weather import forecast_weather
 from app.identification.report import utc
-from app.measurements.series import load_series
-from app.measurements.site_weather import forecast_weather
+from app.measurements.grid.loading import load_series
 from app.thermal.series import FloatArray, ZoneSeries
 from app.training.history import no_active_model
 from app.versions.serving import served_model

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import nnls
 
+from app.planning.planner import plan_heat
+from app.planning.problem import PlanProblem
 from app.thermal.forecast import Responses
-from app.thermal.plan_problem import PlanProblem
-from app.thermal.planner import plan_heat
 from app.thermal.series import FloatArray
 from benchmarks.energyplus.dataset import replay, true_step_response
 from benchmarks.energyplus.engine import Log

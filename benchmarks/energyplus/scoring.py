@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.thermal.plan_problem import Score, distance_outside
+from app.planning.problem import Score, distance_outside
 from app.thermal.series import FloatArray
 from benchmarks.energyplus.engine import Log, simulate
 from benchmarks.energyplus.thermostat import following, setback_setpoints_c

@@ -10,7 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from app.thermal.rc_network import RCNetwork
 from app.thermal.series import FloatArray, ZoneSeries
-from app.thermal.spdir_form import HEAT, THETA_SIZE, Regression
+from app.thermal.spdir import HEAT, THETA_SIZE, Regression
 
 # Cz, Cw, Rz, Rw and Ae of a large zone, known to within a factor of _GUESS_SPREAD.
 _TYPICAL_NETWORK = np.array([5.0, 30.0, 1.0, 1.0, 5.0])

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.signal import lfilter, lfiltic
 
 from app.thermal.series import FloatArray, ZoneSeries
-from app.thermal.spdir import SpdirEstimate, identify_spdir
-from app.thermal.spdir_form import POLES, Regression
+from app.thermal.spdir import POLES, Regression, SpdirEstimate, identify_spdir
 from app.thermal.spdir_service import fit_spdir
 from benchmarks.paper.baselines import box_jenkins, lumped_disturbance, random_networks
 from benchmarks.paper.scenarios import (

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
-from app.thermal.spdir_form import theta_state_space
+from app.thermal.spdir import theta_state_space
 from benchmarks.paper.experiments import PUBLISHED, Experiment
 from benchmarks.paper.scenarios import PERIODS_H, STEP_MINUTES
 

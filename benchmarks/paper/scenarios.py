@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from app.thermal.rc_network import RCNetwork
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
-from app.thermal.spdir_form import POLES, theta_state_space
+from app.thermal.spdir import POLES, theta_state_space
 
 # The paper does not print these values. They reproduce the true θ of its Table 1.
 PLANT = RCNetwork(9.4, 20.0, 0.7, 0.7, 7.0)

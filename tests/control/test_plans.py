@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from app.thermal import plan_solver
+from app.planning import solver
 from tests.control.office import DAY, PATH, START, iso, warning_codes, weather
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
@@ -110,7 +110,7 @@ def test_bad_input_is_a_422_that_names_the_field(office):
 
 
 def test_a_solver_failure_is_an_error(office, monkeypatch: pytest.MonkeyPatch):
-    monkeypatch.setitem(plan_solver._HIGHS_OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setitem(solver._HIGHS_OPTIONS, "simplex_iteration_limit", 1)
     assert_problem(office.post("plans", **REQUEST), 503, "plan_not_solved")
 
 

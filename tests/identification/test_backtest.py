@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from app.identification.backtest import band_coverage, run_folds, score
+from app.identification.backtest import band_coverage, run_folds, score, walk_forward
 from app.identification.candidates import fit_candidates
-from app.identification.folds import walk_forward
 from app.simulation.buildings import HEAVY, LIGHT, MEDIUM
 from app.simulation.occupancy import EMPTY
 from app.simulation.thermostats import random_binary

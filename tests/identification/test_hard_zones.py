@@ -3,14 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.identification.backtest import band_coverage, run_folds
-from app.identification.folds import walk_forward
+from app.identification.backtest import band_coverage, run_folds, walk_forward
 from app.identification.pipeline import identify
 from app.simulation.buildings import MEDIUM, SLAB
 from app.simulation.faults import in_whole_fahrenheit, logged_on_change
 from app.simulation.occupancy import Occupancy
 from app.simulation.zone import START_S, simulate
-from app.thermal.validation import forecast_errors
+from app.thermal.evaluation.validation import forecast_errors
 from tests.identification.zones import codes, days_of, off_by
 
 LOGS = {

@@ -51,7 +51,7 @@ def test_a_malformed_row_refuses_the_request_by_name(client, zone):
 
 
 def test_pages_cover_a_long_history_once(client, zone, monkeypatch):
-    monkeypatch.setattr("app.measurements.retrieval._BLOCKS_IN_A_PART", 3)
+    monkeypatch.setattr("app.measurements.storage.retrieval._BLOCKS_IN_A_PART", 3)
     sent = rows(range(0, 20_000, 2), zone_temp_c=20) + rows(range(1, 20_000, 14), hvac_kw=1)
     assert post(client, zone, sent)["stored"] == len(sent)
     assert stored(client, zone, limit=2400) == sorted(sent, key=lambda row: row["time"])

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import toeplitz
 
-from app.thermal.plan_problem import PlanProblem
+from app.planning.problem import PlanProblem
 
 COST_PER_KELVIN_HOUR = 1e4
 

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.simulation.zone import simulate
-from app.thermal.baselines import Arx, last_value_errors
+from app.thermal.evaluation.baselines import Arx, last_value_errors
+from app.thermal.evaluation.validation import every_step_h, forecast_errors
 from app.thermal.forecast import estimate_state, responses
 from app.thermal.model import Band, ThermalModel
-from app.thermal.multilag import fit_multilag
+from app.thermal.multilag.fit import fit_multilag
 from app.thermal.spdir_service import fit_spdir
-from app.thermal.validation import every_step_h, forecast_errors
 
 DAY = 96
 ORIGIN = 16 * DAY + 30

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.thermal import huber_newton
-from app.thermal.huber import HuberProblem, HuberSolver, Inequalities
-from app.thermal.huber_cvxpy import ConicHuber
+from app.thermal import huber
+from app.thermal.huber import ConicHuber, HuberProblem, HuberSolver, Inequalities
 from app.thermal.model import FitError
 
 seeds = st.integers(0, 2**32 - 1)
@@ -84,7 +83,7 @@ def test_a_small_threshold_gives_the_median_and_the_outlier():
 
 
 def test_clarabel_takes_over_without_a_certificate(monkeypatch):
-    monkeypatch.setattr(huber_newton, "_MAX_STEPS", 1)
+    monkeypatch.setattr(huber, "_MAX_STEPS", 1)
     problem = random_problem(2)
     solution = HuberSolver(problem).solve(0.1)
     assert solution.gap is None

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from app.thermal.rc_network import NotPhysical, RCNetwork
-from app.thermal.spdir_form import PUBLISHED_CONSTRAINTS, theta_state_space
+from app.thermal.spdir import PUBLISHED_CONSTRAINTS, theta_state_space
 from benchmarks.paper.scenarios import PERIODS_H, PLANT
 
 networks = st.builds(

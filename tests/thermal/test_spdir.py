@@ -3,10 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.thermal.huber_cvxpy import ConicHuber
+from app.thermal.huber import ConicHuber
 from app.thermal.model import FitError
-from app.thermal.spdir import identify_spdir
-from app.thermal.spdir_form import PUBLISHED_CONSTRAINTS, Regression
+from app.thermal.spdir import PUBLISHED_CONSTRAINTS, Regression, identify_spdir
 from benchmarks.datasets import load_zones
 from benchmarks.paper.scenarios import (
     PLANT,

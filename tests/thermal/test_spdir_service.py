@@ -7,14 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import gmean
 
-from app.identification.folds import walk_forward
+from app.identification.backtest import walk_forward
 from app.thermal.guarantees import check_guarantees
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
 from app.thermal.model import FitError
 from app.thermal.series import ZoneSeries
-from app.thermal.spdir_form import PUBLISHED_CONSTRAINTS
-from app.thermal.spdir_prefilter import Prefilter
-from app.thermal.spdir_service import fit_spdir
+from app.thermal.spdir import PUBLISHED_CONSTRAINTS
+from app.thermal.spdir_service import Prefilter, fit_spdir
 from benchmarks.datasets import load_zones
 from benchmarks.paper.scenarios import (
     PLANT,

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from app.thermal.evaluation.summary import summarise, time_constants_h
 from app.thermal.guarantees import check_guarantees
 from app.thermal.model import ResponseRange
 from app.thermal.state_space import StateSpace
-from app.thermal.summary import summarise, time_constants_h
 
 INPUTS = ("hvac_kw", "outdoor_temp_c", "solar_w_m2")
 

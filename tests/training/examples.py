@@ -7,12 +7,12 @@ import numpy as np
 
 from app.access.caller import Caller
 from app.measurements.readings import Readings, Samples
-from app.measurements.storing import store
+from app.measurements.storage.storing import store
 from app.simulation.zone import simulate
-from app.training import claims, endings
+from app.training import queue
+from app.training.execution.verdict import Verdict, reach_verdict
 from app.training.requests import request_run
 from app.training.schemas import TrainingRequest
-from app.training.verdict import Verdict, reach_verdict
 from app.zones.schemas import ZoneSettings
 from app.zones.zones import put_zone
 from tests.support.processes import wait_until
@@ -94,10 +94,10 @@ def queue_run(database, settings, zone="room", **request) -> int:
 
 def claim(database, lease=LEASE):
     with database.write() as session:
-        return claims.claim_next(session, lease)
+        return queue.claim_next(session, lease)
 
 
-def verdict_on(database, held: claims.Claim) -> Verdict:
+def verdict_on(database, held: queue.Claim) -> Verdict:
     """What a fit process would answer."""
     url = database.url.render_as_string(hide_password=False)
     return reach_verdict(url, held, lambda *_: None)
@@ -105,4 +105,4 @@ def verdict_on(database, held: claims.Claim) -> Verdict:
 
 def finish(database, held, verdict):
     with database.write() as session:
-        return endings.store_verdict(session, held, verdict)
+        return queue.store_verdict(session, held, verdict)

@@ -22,7 +22,11 @@ def freeze_next_fit(parent_pid, older=()) -> int:
             with suppress(psutil.Error):
                 # Once it has lowered its priority, it has also tied its life to its parent's.
                 is_ready = child.nice() >= min(child.parent().nice() + 1, 19)
-                if is_ready and child not in older and "app.training.child" in child.cmdline():
+                if (
+                    is_ready
+                    and child not in older
+                    and "app.training.execution.child" in child.cmdline()
+                ):
                     return child
         return None
 

@@ -9,7 +9,8 @@ from sqlalchemy import delete, func, select, update
 
 from app.database.base import utc_now
 from app.errors import TooBusy
-from app.training import claims, endings, failures
+from app.training import queue
+from app.training.execution import failures
 from app.training.tables import Run
 from app.versions.tables import Version
 from app.zones.tables import Zone
@@ -57,12 +58,12 @@ def test_a_request_passes_scheduled_runs(database, settings):
 def test_only_the_newest_attempt_stores_a_version_and_only_once(database, settings, accepted):
     queue_run(database, settings)
     presumed_dead = claim(database, EXPIRED)
-    endings.recover_abandoned(database, settings)
+    queue.recover_abandoned(database, settings)
     second = claim(database)
-    with pytest.raises(claims.ClaimLost):
+    with pytest.raises(queue.ClaimLost):
         finish(database, presumed_dead, accepted)
     assert finish(database, second, accepted).version == 1
-    with pytest.raises(claims.ClaimLost):
+    with pytest.raises(queue.ClaimLost):
         finish(database, second, accepted)
     assert version_count(database) == 1
 
@@ -71,8 +72,8 @@ def test_a_renewed_lease_is_left_alone(database, settings):
     queue_run(database, settings)
     held = claim(database, EXPIRED)
     with database.write() as session:
-        claims.renew(session, held, LEASE, "fitting", 0.4)
-    endings.recover_abandoned(database, settings)
+        queue.renew(session, held, LEASE, "fitting", 0.4)
+    queue.recover_abandoned(database, settings)
     (run,) = all_runs(database)
     assert (run.status, run.stage, run.progress) == ("running", "fitting", 0.4)
 
@@ -80,7 +81,7 @@ def test_a_renewed_lease_is_left_alone(database, settings):
 def test_a_run_that_keeps_losing_its_process_fails(database, settings):
     queue_run(database, settings)
     while claim(database, EXPIRED):
-        endings.recover_abandoned(database, settings)
+        queue.recover_abandoned(database, settings)
     run, retry = all_runs(database)
     assert (run.status, run.attempt, run.findings[0]["code"]) == ("failed", 3, "run_interrupted")
     assert (retry.status, retry.trigger) == ("queued", "retry")
@@ -92,7 +93,7 @@ def test_retries_wait_longer_each_time_and_then_stop(database, settings):
     while held := claim(database):
         assert held.method == "spdir"
         with database.write() as session:
-            endings.store_failure(session, settings, held, failures.process_died(-9))
+            queue.store_failure(session, settings, held, failures.process_died(-9))
         assert claim(database) is None
         if (retry := all_runs(database)[-1]).status == "queued":
             waits_s.append((retry.due_at - retry.created_at).total_seconds())
@@ -119,7 +120,7 @@ def test_a_zone_deleted_during_its_run_gets_no_version(database, settings, accep
     with database.write() as session:
         session.execute(delete(Zone))
     assert verdict_on(database, held) is None
-    with pytest.raises(claims.ClaimLost):
+    with pytest.raises(queue.ClaimLost):
         finish(database, held, accepted)
 
 

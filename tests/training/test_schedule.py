@@ -7,9 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sqlalchemy import select
 
-from app.training.due_times import next_run_time
-from app.training.schedule import bring_forward
-from app.training.scheduler import Scheduler
+from app.training.schedule import Scheduler, bring_forward, next_run_time
 from app.training.tables import Run, Schedule
 from app.zones.tables import Zone
 from tests.support.databases import both_engines

@@ -9,18 +9,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.errors import InvalidInput
-from app.measurements.files.choice import Choice, Wishes, listed
-from app.measurements.files.date_order import settle_order
-from app.measurements.files.local_time import Calendar
+from app.measurements.files.containers.sources import Table, find_tables
+from app.measurements.files.containers.unpacking import damage_explained
 from app.measurements.files.options import DateOrder, ImportOptions, SavedPoint
-from app.measurements.files.points import Gatherer, Point
+from app.measurements.files.points.choice import Choice, Wishes, listed
+from app.measurements.files.points.gathering import Gatherer, Point
+from app.measurements.files.points.samples import Sampler
+from app.measurements.files.points.values import Converter
 from app.measurements.files.report import FileReport, FoundPoint, Notes
-from app.measurements.files.samples import Sampler
-from app.measurements.files.sources import Table, find_tables
-from app.measurements.files.stamps import StampReader
-from app.measurements.files.titles import date_hints
-from app.measurements.files.unpacking import damage_explained
-from app.measurements.files.values import Converter
+from app.measurements.files.tables.titles import date_hints
+from app.measurements.files.times.date_order import settle_order
+from app.measurements.files.times.local_time import Calendar
+from app.measurements.files.times.stamps import StampReader
 from app.measurements.files.vocabulary import folded
 from app.measurements.readings import Readings, from_us, to_us
 from app.zones.signals import SIGNALS

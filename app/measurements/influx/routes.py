@@ -21,8 +21,8 @@ from app.api.dependencies import Db
 from app.api.problems import error_headers
 from app.api.routing import ApiRoute, Guard, api_router
 from app.errors import AppError, TooLarge
+from app.measurements.influx.line_protocol import NANOSECONDS
 from app.measurements.influx.writing import write_lines
-from app.measurements.line_protocol import NANOSECONDS
 
 MAX_BYTES = 32 * 2**20
 _MAX_QUERY_BYTES = 2**16

@@ -15,7 +15,7 @@ from app.access import audit
 from app.access.caller import Caller
 from app.database.base import upsert, utc_now
 from app.database.connection import count
-from app.measurements.line_protocol import Line
+from app.measurements.influx.line_protocol import Line
 from app.measurements.tables import Unrouted
 
 Reason = Literal[

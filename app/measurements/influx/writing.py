@@ -10,13 +10,13 @@ from app.access.caller import Caller
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import AppError, TooLarge
+from app.measurements.influx.line_protocol import BadLine, Line, parse_lines
 from app.measurements.influx.unrouted import Leftovers
-from app.measurements.line_protocol import BadLine, Line, parse_lines
 from app.measurements.points import Point, points_by_name
 from app.measurements.readings import Readings, Samples, plausible_times, to_us
 from app.measurements.rows import as_numbers
 from app.measurements.schemas import MAX_ROWS
-from app.measurements.storing import store
+from app.measurements.storage.storing import store
 from app.measurements.units import to_si
 from app.thermal.series import FloatArray, IntArray
 from app.zones.lookup import Address, find_all

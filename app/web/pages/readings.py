@@ -7,8 +7,8 @@ from fastapi import Query, Response
 from pydantic import BaseModel, Field, NaiveDatetime
 
 from app.api.types import ApiModel, Identifier
-from app.measurements.overview import load_overview
-from app.measurements.retrieval import logged_signals
+from app.measurements.grid.overview import load_overview
+from app.measurements.storage.retrieval import logged_signals
 from app.web.charts.readings import readings_chart
 from app.web.responses import dashboard_router, done, validated
 from app.web.viewing import ZoneAdmin, ZoneReader

@@ -9,7 +9,7 @@ from app.api.dependencies import AppSettings
 from app.api.types import ApiModel, Serial
 from app.errors import Conflict, InvalidInput
 from app.identification.experiment import Experiment
-from app.measurements.series import load_series
+from app.measurements.grid.loading import load_series
 from app.training.experiment import experiment_for
 from app.training.history import fit_of_run, get_run, list_runs
 from app.training.requests import request_run

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.api.dependencies import Db
 from app.api.types import ApiModel, Identifier
 from app.errors import Conflict, InvalidInput
-from app.measurements.grid import signals_used
+from app.measurements.grid.resampling import signals_used
 from app.web.responses import dashboard_router, done, page, validated
 from app.web.templating import zone_url
 from app.web.viewing import ZoneAdmin, ZoneReader

@@ -8,7 +8,7 @@ from fastapi import Query, Request, Response
 from app.api.bodies import spooled_body
 from app.errors import InvalidInput
 from app.measurements.files import MAX_FILE_BYTES
-from app.measurements.grid import signals_used
+from app.measurements.grid.resampling import signals_used
 from app.measurements.imports import IMPORTS_AT_ONCE, ImportQuery, ImportResult, import_file
 from app.measurements.units import units_of
 from app.thermal.inputs import OUTDOOR

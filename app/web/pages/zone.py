@@ -2,8 +2,8 @@
 
 from fastapi import Response
 
-from app.measurements.retrieval import logged_signals
-from app.measurements.series import load_series
+from app.measurements.grid.loading import load_series
+from app.measurements.storage.retrieval import logged_signals
 from app.training.history import list_runs
 from app.versions.catalogue import get_diagnostics, get_model, list_models
 from app.versions.schemas import PageQuery

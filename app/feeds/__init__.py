@@ -1,0 +1,1 @@
+"""What comes from outside the building: weather and prices."""

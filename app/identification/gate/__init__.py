@@ -1,0 +1,1 @@
+"""Decides whether a fitted model may be served."""

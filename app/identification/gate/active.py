@@ -1,0 +1,109 @@
+"""The model in service, and what a new one has to show to take its place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.findings import Finding
+from app.identification.balance import Balance
+from app.identification.candidates import Candidate, Selection
+from app.identification.gate.model_checks import response_factors
+from app.identification.remedies import finding, iso
+from app.identification.report import ModelReport
+from app.thermal.model import ThermalModel
+from app.thermal.multilag.fit import RESPONSE_HOURS
+from app.thermal.series import BoolArray, ZoneSeries
+
+_VETO_DAYS = 60
+_LEAST_UNSEEN_H = 18
+_NOTICEABLE_K = 0.03
+_CLEARLY_WORSE = 1.3
+_CLEARLY_BETTER = 0.85
+_JUMP_FACTORS = (1.35, 1.35, 1.6, 1.8)  # At `RESPONSE_HOURS`; the later ones are less sure.
+_ERRORS_GROWN = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveModel:
+    model: ThermalModel
+    report: ModelReport
+
+    @property
+    def trained_until_s(self) -> float:
+        return self.report.window.end.timestamp()
+
+    @property
+    def usual_error_k(self) -> float:
+        return max(self.report.validation.change_error_k, _NOTICEABLE_K)
+
+    def age_days(self, series: ZoneSeries) -> float:
+        return (series.end_s - self.trained_until_s) / 86_400
+
+    def has_veto(self, series: ZoneSeries) -> bool:
+        """No model may hold its place for good against fits that pass every other check."""
+        return self.age_days(series) <= _VETO_DAYS
+
+
+def against_active(
+    selection: Selection, series: ZoneSeries, active: ActiveModel, *, method_was_set: bool
+) -> Finding:
+    """Score both on the same held-out hours: those that neither has seen, if there are enough."""
+    candidate = selection.candidates[0]
+    since_s = max(selection.held_out_from_s, active.trained_until_s)
+    unseen = series.usable[series.times_s > since_s].sum() * series.step_h >= _LEAST_UNSEEN_H
+    since_s = since_s if unseen else selection.held_out_from_s
+    new_k = Balance.of(candidate.trial.model, series).error_k(since_s)
+    old_k = Balance.of(active.model, series).error_k(since_s)
+    new_rise = float(candidate.fit.model.state_space.step_response(4))
+    old_rise = float(active.model.state_space.step_response(4))
+    evidence = {
+        "since": iso(since_s),
+        "error_k": new_k,
+        "active_error_k": old_k,
+        "response_k_per_kw": new_rise,
+        "active_response_k_per_kw": old_rise,
+    }
+    scores = f"Its two-hour error on the newest data is {new_k:.3f} K, against {old_k:.3f} K."
+    if (jumped := _jumped(candidate.fit.model, active)).any():
+        moved = (
+            "The new model's response to heat is unlike the active one's: "
+            f"{new_rise:.3g} against {old_rise:.3g} K/kW after 4 h. {scores}"
+        )
+        # A faulty log also beats the active model, but it is never explained as well as a good one.
+        explained_k = _ERRORS_GROWN * active.usual_error_k * max(1, new_rise / old_rise)
+        proven = (
+            new_k < _CLEARLY_BETTER * old_k
+            and Balance.of(candidate.fit.model, series).error_k() < explained_k
+            and _seen_before_the_newest_days(candidate, active, jumped)
+        )
+        if proven or not active.has_veto(series):
+            return finding("warning", "response_changed", moved, **evidence)
+        message = f"{moved} That is too little evidence for such a change."
+        return finding("refusal", "response_jump_unproven", message, **evidence)
+    rivals = not method_was_set or candidate.method == active.model.method
+    # The trial is days staler than the active model, so the final fit has to lose as well.
+    worse = (
+        new_k > _CLEARLY_WORSE * old_k + _NOTICEABLE_K
+        and Balance.of(candidate.fit.model, series).error_k(since_s) > old_k + _NOTICEABLE_K
+    )
+    if unseen and rivals and worse and active.has_veto(series):
+        message = f"The new model is worse than the active one, which stays. {scores}"
+        return finding("refusal", "active_model_better", message, **evidence)
+    message = f"The new model's response to heat is like the active one's. {scores}"
+    return finding("info", "compared_with_active", message, **evidence)
+
+
+def _jumped(model: ThermalModel, active: ActiveModel) -> BoolArray:
+    """At each horizon. A response that the active model's own range allowed for is no jump."""
+    ranges = [active.report.summary.response_k_per_kw[f"{hours:g}"] for hours in RESPONSE_HOURS]
+    lower, upper = np.array([(each.lower, each.upper) for each in ranges]).T
+    rises = model.state_space.step_response(RESPONSE_HOURS)
+    far = response_factors(model, active.model) > _JUMP_FACTORS
+    return np.asarray(far & ((rises < lower) | (rises > upper)))
+
+
+def _seen_before_the_newest_days(
+    candidate: Candidate, active: ActiveModel, jumped: BoolArray
+) -> bool:
+    to_new = response_factors(candidate.trial.model, candidate.fit.model)
+    return bool((to_new < response_factors(candidate.trial.model, active.model))[jumped].all())

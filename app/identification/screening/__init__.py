@@ -1,0 +1,1 @@
+"""Finds faults in the data, before a model is fitted on it."""

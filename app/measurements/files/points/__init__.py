@@ -1,0 +1,1 @@
+"""A file's points: their names, units and values."""

@@ -1,0 +1,1 @@
+"""Finds a table's header, columns and rows of data."""

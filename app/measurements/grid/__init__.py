@@ -1,0 +1,1 @@
+"""From readings at uneven times to a zone's series on a regular grid."""

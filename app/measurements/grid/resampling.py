@@ -1,0 +1,130 @@
+"""From readings at uneven times to a series on a regular grid."""
+
+import math
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from app.measurements.grid.derived_heat import heat_kw
+from app.measurements.grid.traces import Trace
+from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings
+from app.thermal.series import FloatArray, IntArray, ZoneSeries
+from app.zones.heat_source import METERED, HeatSource
+from app.zones.signals import SIGNALS, WEATHER_SIGNALS
+
+_STEPS_MINUTES = (5, 10, 15, 20, 30, 60)
+_STEPS_OF_EXACT_LOGS_MINUTES = (6, 12)
+_LONGEST_STEP_ON_CHANGE_US = 15 * MINUTE_US
+
+
+def signals_used(heat: HeatSource) -> list[str]:
+    """The signals that go into a zone's series."""
+    return list(dict.fromkeys(["zone_temp_c", *heat.signals, *WEATHER_SIGNALS, "setpoint_c"]))
+
+
+def to_series(
+    readings: Readings,
+    timezone: str,
+    *,
+    until_us: int | None = None,
+    days: float | None = None,
+    step_minutes: float | None = None,
+    heat: HeatSource = METERED,
+    logged_on_change: Collection[str] = (),
+    site_readings: Readings | None = None,
+    site_logged_on_change: Collection[str] = (),
+    excluded_us: Iterable[tuple[int, int]] = (),
+) -> ZoneSeries:
+    """The series whose last sample is at `until_us`, by default the newest zone temperature.
+
+    No later reading is used. It reaches back `days`, or to the zone's first temperature or heat if
+    that is nearer, and always has one sample at least. The site's weather stands in wherever the
+    zone has none of its own. Excluded periods are half-open, and become gaps.
+    """
+    if until_us is None:
+        until_us = _newest_us(readings)
+    traces = {
+        name: Trace.of(readings.get(name, NO_SAMPLES), until_us, on_change=name in logged_on_change)
+        for name in signals_used(heat)
+        if name in readings or name == "zone_temp_c" or name in heat.signals
+    }
+    temperature = traces["zone_temp_c"]
+    drivers = [traces[name] for name in heat.signals]
+    step_us = round((step_minutes or _step_minutes(temperature, drivers)) * MINUTE_US)
+    grid_us = _grid_us([temperature, *drivers], until_us, step_us, days)
+
+    def optional(name: str) -> FloatArray | None:
+        own = _on_grid(name, traces[name], grid_us) if name in traces else None
+        if site_readings and name in site_readings and (own is None or np.isnan(own).any()):
+            trace = Trace.of(site_readings[name], until_us, on_change=name in site_logged_on_change)
+            shared = _on_grid(name, trace, grid_us)
+            own = shared if own is None else np.where(np.isnan(own), shared, own)
+        return None if own is None or np.isnan(own).all() else own
+
+    outdoor_temp_c, solar_w_m2 = optional("outdoor_temp_c"), optional("solar_w_m2")
+    series = ZoneSeries(
+        start_s=int(grid_us[0]) / SECOND_US,
+        step_s=step_us / SECOND_US,
+        timezone=timezone,
+        zone_temp_c=_zone_temp_c(temperature, grid_us, step_us),
+        hvac_kw=heat_kw(heat, traces).means(grid_us),
+        outdoor_temp_c=np.full(len(grid_us), np.nan) if outdoor_temp_c is None else outdoor_temp_c,
+        solar_w_m2=None if solar_w_m2 is None else np.maximum(solar_w_m2, 0),
+        setpoint_c=optional("setpoint_c"),
+    )
+    return _without_periods(series, grid_us, step_us, list(excluded_us))
+
+
+def _newest_us(readings: Readings) -> int:
+    if len(temperatures := readings.get("zone_temp_c", NO_SAMPLES)):
+        return int(temperatures.times_us[-1])
+    return (readings.span_us or (0, 0))[1]
+
+
+def _step_minutes(temperature: Trace, drivers: list[Trace]) -> int:
+    """The step nearest to the slower of the temperature's log and the heat's."""
+    interval_us = temperature.usual_us
+    if temperature.on_change:
+        interval_us = min(interval_us, _LONGEST_STEP_ON_CHANGE_US)
+    if all(driver.by_the_clock for driver in drivers):
+        interval_us = max(interval_us, min(driver.usual_us for driver in drivers))
+    minutes = interval_us / MINUTE_US
+    if minutes in _STEPS_OF_EXACT_LOGS_MINUTES:
+        return int(minutes)
+    return min(_STEPS_MINUTES, key=lambda step: abs(math.log(step / minutes)))
+
+
+def _grid_us(traces: list[Trace], until_us: int, step_us: int, days: float | None) -> IntArray:
+    firsts_us = [int(trace.samples.times_us[0]) for trace in traces if len(trace.samples)]
+    length_us = until_us - min(firsts_us, default=until_us)
+    if days is not None:
+        length_us = min(length_us, round(days * DAY_US))
+    return until_us + step_us * np.arange(-(length_us // step_us), 1, dtype=np.int64)
+
+
+def _on_grid(name: str, trace: Trace, grid_us: IntArray) -> FloatArray:
+    if name == "setpoint_c":
+        return trace.held().at(grid_us)
+    return trace.held().means(grid_us) if SIGNALS[name].held else trace.sampled(grid_us)
+
+
+def _zone_temp_c(trace: Trace, grid_us: IntArray, step_us: int) -> FloatArray:
+    """More than a step after the last reading, a model knows better than that reading does."""
+    zone_temp_c = trace.sampled(grid_us)
+    if len(trace.samples) and not trace.on_change:
+        stale = grid_us.searchsorted(trace.samples.times_us[-1] + step_us, side="right")
+        zone_temp_c[stale:] = np.nan
+    return zone_temp_c
+
+
+def _without_periods(
+    series: ZoneSeries, grid_us: IntArray, step_us: int, periods_us: list[tuple[int, int]]
+) -> ZoneSeries:
+    if not periods_us:
+        return series
+    left_out = np.zeros(len(grid_us), dtype=np.bool_)
+    # A sample's heat is the mean over its step, but the last sample's step has not begun.
+    reach_us = np.append(grid_us[:-1] + step_us - 1, grid_us[-1])
+    for start_us, stop_us in periods_us:
+        left_out[reach_us.searchsorted(start_us) : grid_us.searchsorted(stop_us)] = True
+    return series.without(left_out)

@@ -1,0 +1,1 @@
+"""Readings in the database: written, read back and deleted."""

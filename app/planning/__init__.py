@@ -1,0 +1,1 @@
+"""Least-cost plans. Pure: no database, HTTP or clock."""

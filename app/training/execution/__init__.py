@@ -1,0 +1,1 @@
+"""Executes queued runs, in supervised processes of a server or a worker."""

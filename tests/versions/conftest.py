@@ -1,0 +1,3 @@
+from tests.training.conftest import accepted
+
+__all__ = ["accepted"]
