@@ -57,7 +57,7 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
         address: Annotated[Address, in_path], body: MeasurementBatch, caller: Sender, db: Db
     ) -> Stored:
         """An impossible value drops itself alone. Sending again is harmless, and the later value
-        of a signal wins. A site takes only weather."""
+        of a signal wins. A site takes weather and its meters."""
         return ingest.ingest(db, caller, address, body)
 
     @router.get(

@@ -12,7 +12,7 @@ from app.errors import InvalidInput
 from app.measurements.files import SavedPoint
 from app.measurements.units import recognise, units_of
 from app.zones.schemas import SignalName
-from app.zones.signals import SIGNALS, WEATHER_SIGNALS, Signal
+from app.zones.signals import SIGNALS, SITE_SIGNALS, ZONE_SIGNALS, Signal, belongs_elsewhere
 from app.zones.tables import Site, Zone
 from app.zones.zones import apply_changes, audit_change
 
@@ -51,7 +51,7 @@ class Points(ApiModel):
 
 
 def signals_of(kind: type[Zone | Site]) -> Collection[str]:
-    return SIGNALS if kind is Zone else WEATHER_SIGNALS
+    return ZONE_SIGNALS if kind is Zone else SITE_SIGNALS
 
 
 def saved_points(place: Zone | Site) -> dict[str, NamedPoint]:
@@ -70,11 +70,8 @@ def save_points(
 
 def check_signals(place: Zone | Site, signals: Collection[str]) -> None:
     if others := sorted(set(signals) - set(signals_of(type(place)))):
-        raise InvalidInput(
-            "not_weather",
-            f"A site takes only {' and '.join(WEATHER_SIGNALS)}. "
-            f"Leave out {' and '.join(others)}, which a zone takes.",
-        )
+        code = "not_weather" if isinstance(place, Site) else "not_a_zone_signal"
+        raise InvalidInput(code, " ".join(map(belongs_elsewhere, others)))
 
 
 def points_by_name(place: Zone | Site) -> dict[str, Point]:

@@ -9,10 +9,9 @@ import numpy as np
 from app.measurements.readings import Readings, Samples, plausible_times
 from app.measurements.schemas import Rejection, Stored
 from app.thermal.series import BoolArray, FloatArray, IntArray
-from app.zones.signals import SIGNALS, WEATHER_SIGNALS, Signal
+from app.zones.signals import SIGNALS, Signal, belongs_elsewhere
 
 IMPOSSIBLE_TIME = "The time is before 1971 or more than a day ahead. Check the sender's clock."
-NOT_WEATHER = f"A site takes only {' and '.join(WEATHER_SIGNALS)}. Send this to a zone."
 _NUMBERS_OR_NONE = {float, int, type(None)}
 _LARGEST = 1e300
 
@@ -44,7 +43,8 @@ class Rows:
             if name not in signals:
                 values[known] = np.nan
                 self.rejected += [
-                    Rejection(index=i, field=name, reason=NOT_WEATHER) for i in known.tolist()
+                    Rejection(index=i, field=name, reason=belongs_elsewhere(name))
+                    for i in known.tolist()
                 ]
             elif len(known):
                 readings[name] = Samples.in_order(self.times_us[known], values[known])

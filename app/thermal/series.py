@@ -16,8 +16,19 @@ HOURS_PER_WEEK = 168
 _DAY_S = 86_400
 _FINEST_FITTING_STEP_S = 300
 _EPOCH_HOUR_OF_WEEK = 72  # 1970-01-01 was a Thursday.
-_SIGNALS = ("zone_temp_c", "hvac_kw", "outdoor_temp_c", "solar_w_m2", "setpoint_c")
-_MEANS_OVER_A_STEP = ("hvac_kw", "outdoor_temp_c", "solar_w_m2")
+_SIGNALS = (
+    "zone_temp_c",
+    "hvac_kw",
+    "outdoor_temp_c",
+    "solar_w_m2",
+    "setpoint_c",
+    "heating_setpoint_c",
+    "cooling_setpoint_c",
+    "reheat_kw",
+    "nudge_k",
+    "closed",
+)
+_MEANS_OVER_A_STEP = ("hvac_kw", "outdoor_temp_c", "solar_w_m2", "reheat_kw", "closed")
 
 
 def utc_offsets_s(times_s: FloatArray, timezone: str) -> FloatArray:
@@ -59,7 +70,8 @@ class ZoneSeries:
     """Signals at `start_s + k * step_s`. NaN marks a gap, which nothing may fill.
 
     Temperatures are values at their time. Heat (cooling negative) and irradiance are means over
-    the step that begins there. An optional signal that the zone lacks is None.
+    the step that begins there. An optional signal that the zone lacks is None. `closed` is the
+    share of each step in which the zone is declared empty.
     """
 
     start_s: float
@@ -70,6 +82,11 @@ class ZoneSeries:
     outdoor_temp_c: FloatArray
     solar_w_m2: FloatArray | None = None
     setpoint_c: FloatArray | None = None
+    heating_setpoint_c: FloatArray | None = None
+    cooling_setpoint_c: FloatArray | None = None
+    reheat_kw: FloatArray | None = None
+    nudge_k: FloatArray | None = None
+    closed: FloatArray | None = None
 
     def __post_init__(self) -> None:
         if self.step_s <= 0:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from app.api.types import ApiModel, Cursor, FreeText, Identifier, UtcTime
 from app.zones.heat_source import METERED, HeatSource
-from app.zones.signals import SIGNALS, WEATHER_SIGNALS
+from app.zones.signals import SIGNALS, SITE_SIGNALS
 from app.zones.tables import Method
 from app.zones.timezones import check_timezone
 
@@ -30,9 +30,9 @@ def _number_only(value: object) -> object:
 # Unlike a strict integer, this takes 15.0.
 _WHOLE = BeforeValidator(_number_only)
 _SIGNAL_NAMES: dict[str, Any] = {"enum": list(SIGNALS)}
-_WEATHER_NAMES: dict[str, Any] = {"enum": list(WEATHER_SIGNALS)}
+_SITE_SIGNAL_NAMES: dict[str, Any] = {"enum": list(SITE_SIGNALS)}
 SignalName = Annotated[str, one_of(tuple(SIGNALS)), Field(json_schema_extra=_SIGNAL_NAMES)]
-WeatherName = Annotated[str, one_of(WEATHER_SIGNALS), Field(json_schema_extra=_WEATHER_NAMES)]
+SiteSignalName = Annotated[str, one_of(SITE_SIGNALS), Field(json_schema_extra=_SITE_SIGNAL_NAMES)]
 Timezone = Annotated[str, AfterValidator(check_timezone)]
 _ON_CHANGE = "Signals that are logged only when they change. Their silences are never gaps."
 
@@ -100,7 +100,9 @@ class SiteSettings(ApiModel):
     timezone: Timezone | None = Field(
         default=None, description="IANA name, for all of its zones. A new site needs it."
     )
-    logged_on_change: list[WeatherName] = Field(default=[], max_length=50, description=_ON_CHANGE)
+    logged_on_change: list[SiteSignalName] = Field(
+        default=[], max_length=50, description=_ON_CHANGE
+    )
     forecast_max_age_hours: Annotated[int, Field(ge=1, le=384), _WHOLE] = Field(
         default=24, description="A weather forecast issued longer ago than this is not used."
     )

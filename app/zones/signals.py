@@ -7,7 +7,15 @@ from typing import Literal
 from app.thermal.series import BoolArray, FloatArray
 
 Quantity = Literal[
-    "temperature", "power", "irradiance", "airflow", "water_flow", "percent", "energy", "state"
+    "temperature",
+    "temperature_difference",
+    "power",
+    "irradiance",
+    "airflow",
+    "water_flow",
+    "percent",
+    "energy",
+    "state",
 ]
 
 
@@ -91,6 +99,21 @@ _ALL = (
            "Heating delivered, as a positive number."),
     Signal("cooling_kw", "cooling", "power", "kW", -1, _MOST_KW, True,
            "Cooling delivered, as a positive number."),
+    Signal("heating_setpoint_c", "heating_setpoint", "temperature", "°C", -40, 60, True,
+           "The heating setpoint in force."),
+    Signal("cooling_setpoint_c", "cooling_setpoint", "temperature", "°C", -40, 60, True,
+           "The cooling setpoint in force."),
+    Signal("reheat_kw", "reheat", "power", "kW", -1, _MOST_KW, True,
+           "Heat from the terminal's own coil. hvac_kw stays the net heat into the zone."),
+    Signal("nudge_k", "nudge", "temperature_difference", "K", -10, 10, True,
+           "The random offset that was added to the setpoints."),
+    # A building with its own generation can export.
+    Signal("building_electric_kw", "building_electric", "power", "kW", -_MOST_KW, _MOST_KW, True,
+           "Electric power that the whole building draws. For a site."),
+    Signal("hvac_electric_kw", "hvac_electric", "power", "kW", -1, _MOST_KW, True,
+           "Electric power that the building's HVAC draws. For a site."),
+    Signal("gas_kw", "gas", "power", "kW", -1, _MOST_KW, True,
+           "Gas that the building's HVAC burns. For a site."),
 )
 # fmt: on
 
@@ -98,3 +121,13 @@ SIGNALS: Mapping[str, Signal] = {signal.name: signal for signal in _ALL}
 SIGNALS_BY_PARAMETER: Mapping[str, Signal] = {signal.parameter: signal for signal in _ALL}
 MAIN_SIGNALS = ("zone_temp_c", "hvac_kw", "outdoor_temp_c", "solar_w_m2")
 WEATHER_SIGNALS = ("outdoor_temp_c", "solar_w_m2")
+METER_SIGNALS = ("building_electric_kw", "hvac_electric_kw", "gas_kw")
+SITE_SIGNALS = (*WEATHER_SIGNALS, *METER_SIGNALS)
+ZONE_SIGNALS = tuple(name for name in SIGNALS if name not in METER_SIGNALS)
+
+
+def belongs_elsewhere(name: str) -> str:
+    """What to tell someone who sent a site's signal to a zone, or the reverse."""
+    if name in METER_SIGNALS:
+        return f"{name} is a meter of the whole building. Send it to the zone's site."
+    return f"A site takes only {', '.join(SITE_SIGNALS)}. Send {name} to a zone."

@@ -14,12 +14,15 @@ from app.zones.signals import SIGNALS, WEATHER_SIGNALS
 
 _STEPS_MINUTES = (5, 10, 15, 20, 30, 60)
 _STEPS_OF_EXACT_LOGS_MINUTES = (6, 12)
+_SETPOINTS = ("setpoint_c", "heating_setpoint_c", "cooling_setpoint_c", "nudge_k")
 _LONGEST_STEP_ON_CHANGE_US = 15 * MINUTE_US
 
 
 def signals_used(heat: HeatSource) -> list[str]:
     """The signals that go into a zone's series."""
-    return list(dict.fromkeys(["zone_temp_c", *heat.signals, *WEATHER_SIGNALS, "setpoint_c"]))
+    return list(
+        dict.fromkeys(["zone_temp_c", *heat.signals, *WEATHER_SIGNALS, *_SETPOINTS, "reheat_kw"])
+    )
 
 
 def to_series(
@@ -70,7 +73,7 @@ def to_series(
         hvac_kw=heat_kw(heat, traces).means(grid_us),
         outdoor_temp_c=np.full(len(grid_us), np.nan) if outdoor_temp_c is None else outdoor_temp_c,
         solar_w_m2=None if solar_w_m2 is None else np.maximum(solar_w_m2, 0),
-        setpoint_c=optional("setpoint_c"),
+        **{name: optional(name) for name in (*_SETPOINTS, "reheat_kw")},
     )
     return _without_periods(series, grid_us, step_us, list(excluded_us))
 
@@ -103,7 +106,7 @@ def _grid_us(traces: list[Trace], until_us: int, step_us: int, days: float | Non
 
 
 def _on_grid(name: str, trace: Trace, grid_us: IntArray) -> FloatArray:
-    if name == "setpoint_c":
+    if name in _SETPOINTS:
         return trace.held().at(grid_us)
     return trace.held().means(grid_us) if SIGNALS[name].held else trace.sampled(grid_us)
 
