@@ -16,10 +16,13 @@ from app.api.middleware import ObserveRequests
 from app.api.openapi import describe_api
 from app.api.problems import answer_errors_with_problems
 from app.control import routes as control
+from app.control.setpoints import routes as setpoints
+from app.control.trials import routes as trials
 from app.database.migrate import open_database
 from app.database.totals import saving_tally
 from app.feeds import routes as feeds
 from app.measurements import routes as measurements
+from app.meters import routes as meters
 from app.monitoring import metrics
 from app.monitoring import routes as monitoring
 from app.monitoring.background import monitoring_in_background
@@ -32,6 +35,7 @@ from app.zones import routes as zones
 
 # Routes are tried in turn, so those that controllers and gateways wait for come first.
 _ROUTED = (
+    setpoints,
     control,
     measurements,
     health,
@@ -39,6 +43,8 @@ _ROUTED = (
     feeds,
     training,
     versions,
+    meters,
+    trials,
     monitoring,
     access,
     metrics,
@@ -50,7 +56,10 @@ _ORDER_IN_DOCS = (
     feeds,
     training,
     versions,
+    meters,
     control,
+    setpoints,
+    trials,
     monitoring,
     access,
     health,

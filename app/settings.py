@@ -28,6 +28,10 @@ class Settings(BaseSettings):
     max_queued_runs_per_zone: int = Field(default=20, ge=1)
     max_queued_runs: int = Field(default=10_000, ge=1)
     retention_days: int | None = Field(default=None, ge=1, le=36_500)
+    weather_url: str = Field(default="https://api.open-meteo.com/v1/forecast", repr=False)
+    weather_archive_url: str = Field(
+        default="https://archive-api.open-meteo.com/v1/archive", repr=False
+    )
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "console"] = "auto"
 

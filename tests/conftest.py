@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -32,6 +33,11 @@ hypothesis.settings.load_profile("repeatable")
 # A developer's own installation must never be what a test reaches.
 for variable in [name for name in os.environ if name.startswith(ENV_PREFIX)]:
     del os.environ[variable]
+# Nor may the real weather service be. This port is ours and refuses every connection.
+_no_weather = socket.socket()
+_no_weather.bind(("127.0.0.1", 0))
+for variable in ("WEATHER_URL", "WEATHER_ARCHIVE_URL"):
+    os.environ[ENV_PREFIX + variable] = f"http://127.0.0.1:{_no_weather.getsockname()[1]}/"
 configure_logs(Settings(log_level="warning", log_format="console"))
 
 

@@ -39,8 +39,8 @@ def open_database(url: str) -> Database:
 
 def all_tables() -> MetaData:
     """The tables of every feature, which declares them in its `tables.py`."""
-    for path in sorted(_PACKAGE.glob("*/tables.py")):
-        import_module(f"app.{path.parent.name}.tables")
+    for path in sorted(_PACKAGE.rglob("tables.py")):
+        import_module(".".join(("app", *path.relative_to(_PACKAGE).parent.parts, "tables")))
     return Base.metadata
 
 

@@ -1,0 +1,1 @@
+"""The setpoints that a BMS polls, and the replanning behind them."""

@@ -1,0 +1,5 @@
+"""Routes for setpoints."""
+
+from app.api.routing import api_router
+
+router = api_router("Setpoints")

@@ -1,0 +1,1 @@
+"""Randomised trials that measure the saving on the meter."""

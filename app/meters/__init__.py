@@ -1,0 +1,1 @@
+"""A site's meter model: what the building draws, given its zones and the weather."""
