@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -11,22 +11,16 @@ from app.identification.balance import Balance
 from app.identification.candidates import Selection
 from app.identification.screening.sign_correlation import lockstep, lockstep_votes
 from app.thermal.evaluation.baselines import last_value_errors
-from app.thermal.evaluation.summary import summarise
+from app.thermal.evaluation.summary import Estimate, summarise
 from app.thermal.evaluation.validation import ForecastErrors
 from app.thermal.guarantees import check_guarantees
+from app.thermal.inputs import HVAC
 from app.thermal.model import ResponseRange
 from app.thermal.series import ZoneSeries
+from app.thermal.spdir import HEAT
 from app.thermal.state_space import StateSpace
 
 SCORED_HOURS = (1, 6, 24)
-
-
-class Estimate(BaseModel):
-    """A value, and the range that the data supports."""
-
-    value: float
-    lower: float
-    upper: float
 
 
 class DataWindow(BaseModel):
@@ -74,6 +68,22 @@ class Summary(BaseModel):
     solar_aperture_m2: float | None
 
 
+class Confirmation(BaseModel):
+    """What random nudges of the setpoint say about the response to heat.
+
+    A model that they contradict is refused.
+    """
+
+    status: Literal["confirmed", "unconfirmed"] = Field(
+        "unconfirmed", description="`unconfirmed` without nudges, or with too few to tell."
+    )
+    factor: float | None = Field(
+        None, description="The model's response over the one that nudges measured. 1 is right."
+    )
+    lower: float | None = Field(None, description="Of the factor's 90% interval.")
+    upper: float | None = Field(None, description="Null where the nudges set no upper limit.")
+
+
 class StateSpaceMatrices(BaseModel):
     """x[k+1] = a x[k] + b u[k] and y[k] = c x[k] + d u[k], with y in °C."""
 
@@ -94,6 +104,7 @@ class ModelReport(BaseModel):
     guarantees: Guarantees
     validation: Validation
     summary: Summary
+    confirmation: Confirmation = Confirmation()
     state_space: StateSpaceMatrices
     theta: list[float] | None = Field(
         None, description="SPDIR only: the 11 parameters, in the paper's order and units."
@@ -106,6 +117,35 @@ class ModelReport(BaseModel):
 
     def plant(self) -> StateSpace:
         return StateSpace.from_json(self.state_space.model_dump())
+
+    def with_heat_scaled(self, factor: float) -> "ModelReport":
+        """The report of `ThermalModel.with_heat_scaled(factor)`."""
+        plant = self.plant().with_input_scaled(HVAC, factor)
+        summary, aperture_m2 = self.summary, self.summary.solar_aperture_m2
+        changes: dict[str, Any] = {
+            "state_space": StateSpaceMatrices(**plant.to_json()),
+            "guarantees": self.guarantees.model_copy(update={"dc_gains": plant.dc_gains}),
+            "summary": summary.model_copy(
+                update={
+                    "heat_loss_kw_per_k": summary.heat_loss_kw_per_k.times(factor),
+                    "response_k_per_kw": {
+                        hours: rise.times(1 / factor)
+                        for hours, rise in summary.response_k_per_kw.items()
+                    },
+                    "solar_aperture_m2": aperture_m2 and aperture_m2 * factor,
+                }
+            ),
+        }
+        if self.theta:
+            theta = np.array(self.theta)
+            theta[HEAT] /= factor
+            changes["theta"] = theta.tolist()
+        if self.rc_network:
+            changes["rc_network"] = {
+                name: value / factor if name.endswith("_k_per_kw") else value * factor
+                for name, value in self.rc_network.items()
+            }
+        return self.model_copy(update=changes)
 
 
 def describe(selection: Selection, series: ZoneSeries) -> ModelReport:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.thermal.inputs import HVAC, input_matrix
+from app.thermal.inputs import input_matrix
 from app.thermal.model import ThermalModel
 from app.thermal.replay import at_model_step, replay
 from app.thermal.series import FloatArray, ZoneSeries, local_hour_of_week
@@ -75,8 +75,11 @@ def responses(
     step_minutes: float,
     outdoor_temp_c: FloatArray,
     solar_w_m2: FloatArray | None = None,
+    closed: FloatArray | None = None,
 ) -> Responses:
     """The forecast without HVAC heat, and the response to it. Input i holds over step i.
+
+    `closed` is the share of each step in which the zone is empty.
 
     Step responses are superposed at the caller's step, not the model's, so no temperature depends
     on an input that comes after it.
@@ -90,12 +93,11 @@ def responses(
         + model.schedule_at(hour_of_week)
         + model.residual.expected_k(state.residual_means_k, hours)
     )
-    no_heat = np.zeros(len(hours))
-    inputs = input_matrix(
-        plant.inputs, no_heat, outdoor_temp_c, solar_w_m2, hour_of_week - step_h / 2
-    )
+    mid_step = hour_of_week - step_h / 2
+    closure_kw = model.closure_kw(closed, mid_step)
+    inputs = input_matrix(plant.inputs, closure_kw, outdoor_temp_c, solar_w_m2, mid_step)
     for name, values in zip(plant.inputs, inputs, strict=True):
-        if name != HVAC:
+        if values.any():
             free_c += _superpose(plant.step_response(hours, name), values)
     return Responses(free_c, plant.step_response(hours), model.band.at(hours) * state.band_factor)
 

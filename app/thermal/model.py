@@ -3,12 +3,13 @@
 zone temperature = state space output + weekly schedule + residual
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from app.thermal.inputs import HVAC
 from app.thermal.series import HOURS_PER_WEEK, FloatArray
 from app.thermal.state_space import StateSpace
 
@@ -70,6 +71,7 @@ class ThermalModel:
 
     `schedule_c` is added to the plant's output. It holds the offset and the effect of the usual
     unmeasured heat, at evenly spaced times of the local week from Monday 00:00.
+    `occupancy_kw` is the part of that heat which a closure takes away, on a like grid.
     """
 
     method: str
@@ -77,10 +79,21 @@ class ThermalModel:
     schedule_c: FloatArray
     residual: ResidualPredictor = field(default_factory=ResidualPredictor)
     band: Band = field(default_factory=Band)
+    occupancy_kw: FloatArray = field(default_factory=lambda: np.zeros(1))
 
     def schedule_at(self, hour_of_week: FloatArray) -> FloatArray:
-        knots_h = np.linspace(0, HOURS_PER_WEEK, len(self.schedule_c) + 1)
-        return np.interp(hour_of_week, knots_h, np.append(self.schedule_c, self.schedule_c[0]))
+        return _weekly(self.schedule_c, hour_of_week)
+
+    def closure_kw(self, closed: FloatArray | None, hour_of_week: FloatArray) -> FloatArray:
+        """The heat to add to the HVAC's, where the zone is closed for a share of each step."""
+        if closed is None:
+            return np.zeros(len(hour_of_week))
+        return -np.nan_to_num(closed) * _weekly(self.occupancy_kw, hour_of_week % HOURS_PER_WEEK)
+
+    def with_heat_scaled(self, factor: float) -> "ThermalModel":
+        """The same zone, for a log whose heat is `factor` times what this model was fitted on."""
+        scaled = self.state_space.with_input_scaled(HVAC, factor)
+        return replace(self, state_space=scaled, occupancy_kw=self.occupancy_kw * factor)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -90,6 +103,7 @@ class ThermalModel:
             "schedule_c": self.schedule_c.tolist(),
             "residual": _as_lists(self.residual),
             "band": _as_lists(self.band),
+            "occupancy_kw": self.occupancy_kw.tolist(),
         }
 
     @classmethod
@@ -105,6 +119,7 @@ class ThermalModel:
             np.array(document["schedule_c"], dtype=float),
             ResidualPredictor(**_as_arrays(document["residual"])),
             Band(**_as_arrays(document["band"])),
+            np.array(document.get("occupancy_kw", [0.0]), dtype=float),  # Release 0.1.0 had none.
         )
 
 
@@ -133,6 +148,11 @@ class Fit:
     on_margin: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     response_range: ResponseRange | None = None
+
+
+def _weekly(values: FloatArray, hour_of_week: FloatArray) -> FloatArray:
+    knots_h = np.linspace(0, HOURS_PER_WEEK, len(values) + 1)
+    return np.interp(hour_of_week, knots_h, np.append(values, values[0]))
 
 
 def _as_lists(arrays: ResidualPredictor | Band) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from app.thermal.inputs import series_inputs
+from app.thermal.inputs import HVAC, series_inputs
 from app.thermal.model import ThermalModel
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
 
@@ -65,6 +65,8 @@ def replay(model: ThermalModel, series: ZoneSeries) -> Replay:
     """Simulate a series at the model's step, from rest under the mean inputs of its first day."""
     plant = model.state_space
     inputs = series_inputs(plant.inputs, series)
+    mid_step = series.hour_of_week + series.step_h / 2
+    inputs[plant.inputs.index(HVAC)] += model.closure_kw(series.closed, mid_step)
     known = np.asarray(np.isfinite(inputs).all(axis=0))
     known_inputs = inputs if known.all() else inputs[:, known]
     if not known.any():

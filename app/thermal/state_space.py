@@ -1,6 +1,6 @@
 """A discrete linear plant whose inputs are named, and the responses that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -93,6 +93,11 @@ class StateSpace:
                 states[row, 1:] += triangle[row, row + 1 :] @ states[row + 1 :, :-1]
             states[row] = lfilter([1.0], [1.0, -triangle[row, row]], states[row])
         return np.asarray((basis @ states).real)
+
+    def with_input_scaled(self, input_name: str, factor: float) -> "StateSpace":
+        """The plant that gives the same output when one input is `factor` times as large."""
+        scales = np.where(np.array(self.inputs) == input_name, 1 / factor, 1.0)
+        return replace(self, b=self.b * scales, d=self.d * scales)
 
     def to_json(self) -> dict[str, Any]:
         matrices = {name: getattr(self, name).tolist() for name in "abcd"}

@@ -15,9 +15,14 @@ _NONLINEARITY = 0.15
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value, and the range that the data supports."""
+
     value: float
     lower: float
     upper: float
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.lower * factor, self.upper * factor)
 
 
 @dataclass(frozen=True)
