@@ -15,6 +15,7 @@ from app.database.lookup import Lookup
 from app.errors import NotFound
 from app.zones.heat_source import HeatSource
 from app.zones.lookup import Address
+from app.zones.signals import IntervalMeans
 from app.zones.tables import Site, Zone
 
 _COLUMNS = select(
@@ -28,6 +29,8 @@ _COLUMNS = select(
     cast(Zone.heat, Text),
     cast(Zone.logged_on_change, Text),
     cast(Site.logged_on_change, Text),
+    cast(Zone.interval_means, Text),
+    cast(Site.interval_means, Text),
     cast(Zone.exclusions, Text),
     Zone.newest_temperature_at,
 ).outerjoin(Site)
@@ -49,6 +52,8 @@ class ZoneProfile:
     heat: HeatSource
     logged_on_change: list[str]
     site_logged_on_change: list[str]
+    interval_means: IntervalMeans
+    site_interval_means: IntervalMeans
     excluded: list[tuple[datetime, datetime]]
     newest_temperature_at: datetime | None
 
@@ -70,12 +75,14 @@ def profile_by_id(database: Database, zone_id: int) -> ZoneProfile:
 
 
 def _profile(row: Sequence[Any]) -> ZoneProfile:
-    *plain, heat, on_change, site_on_change, exclusions, newest = row
+    *plain, heat, on_change, site_on_change, means, site_means, exclusions, newest = row
     return ZoneProfile(  # type: ignore[misc]
         *plain,
         heat=_heat_source(heat),
         logged_on_change=orjson.loads(on_change),
         site_logged_on_change=orjson.loads(site_on_change or "[]"),
+        interval_means=orjson.loads(means),
+        site_interval_means=orjson.loads(site_means or "{}"),
         excluded=[(_time(each["start"]), _time(each["end"])) for each in orjson.loads(exclusions)],
         newest_temperature_at=newest and _time(newest),
     )

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from app.api.types import ApiModel, Cursor, FreeText, Identifier, UtcTime
 from app.zones.heat_source import METERED, HeatSource
-from app.zones.signals import SIGNALS, SITE_SIGNALS
+from app.zones.signals import SIGNALS, SITE_SIGNALS, Stamp
 from app.zones.tables import Method
 from app.zones.timezones import check_timezone
 
@@ -35,6 +35,10 @@ SignalName = Annotated[str, one_of(tuple(SIGNALS)), Field(json_schema_extra=_SIG
 SiteSignalName = Annotated[str, one_of(SITE_SIGNALS), Field(json_schema_extra=_SITE_SIGNAL_NAMES)]
 Timezone = Annotated[str, AfterValidator(check_timezone)]
 _ON_CHANGE = "Signals that are logged only when they change. Their silences are never gaps."
+_MEANS = (
+    "Signals that are means over the interval that starts or ends at their time, such as "
+    '`{"hvac_kw": "end"}`.'
+)
 
 
 class ZoneSettings(ApiModel):
@@ -60,6 +64,7 @@ class ZoneSettings(ApiModel):
     )
     heat: HeatSource = Field(default=METERED, description="How HVAC heat is derived.")
     logged_on_change: list[SignalName] = Field(default=[], max_length=50, description=_ON_CHANGE)
+    interval_means: dict[SignalName, Stamp] = Field(default={}, description=_MEANS)
 
 
 class ZoneView(BaseModel):
@@ -74,6 +79,7 @@ class ZoneView(BaseModel):
     retrain_every_minutes: int | None
     heat: HeatSource
     logged_on_change: list[str]
+    interval_means: dict[str, Stamp]
     newest_temperature_at: datetime | None = Field(description="Of the newest zone temperature.")
     created_at: datetime
 
@@ -103,6 +109,7 @@ class SiteSettings(ApiModel):
     logged_on_change: list[SiteSignalName] = Field(
         default=[], max_length=50, description=_ON_CHANGE
     )
+    interval_means: dict[SiteSignalName, Stamp] = Field(default={}, description=_MEANS)
     forecast_max_age_hours: Annotated[int, Field(ge=1, le=384), _WHOLE] = Field(
         default=24, description="A weather forecast issued longer ago than this is not used."
     )
@@ -114,6 +121,7 @@ class SiteView(BaseModel):
     id: str = Field(validation_alias="name", examples=["campus"])
     timezone: str = Field(examples=["Europe/Berlin"])
     logged_on_change: list[str]
+    interval_means: dict[str, Stamp]
     forecast_max_age_hours: int
     created_at: datetime
 

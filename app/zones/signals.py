@@ -17,6 +17,9 @@ Quantity = Literal[
     "energy",
     "state",
 ]
+Stamp = Literal["start", "end"]
+IntervalMeans = Mapping[str, Stamp]
+"""For each signal that is a mean over an interval, the end of the interval that its time marks."""
 
 
 @dataclass(frozen=True)

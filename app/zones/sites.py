@@ -19,7 +19,7 @@ def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings
     site = find_site(session, caller, name, lock=True)
     wanted = settings.model_dump(exclude_unset=True, exclude_none=True)
     changes = apply_changes(site, wanted)
-    if changes.keys() & {"timezone", "logged_on_change"}:
+    if changes.keys() & {"timezone", "logged_on_change", "interval_means"}:
         for zone in lock_members(session, site):
             zone.timezone = site.timezone
             zone.note_changed_history()

@@ -21,6 +21,7 @@ class Place(Base):
     name: Mapped[str] = mapped_column(unique=True, sort_order=-1)
     timezone: Mapped[str]
     logged_on_change: Mapped[list[str]] = mapped_column(default=list)
+    interval_means: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     # For each signal, the BMS's name for it and its unit.
     points: Mapped[dict[str, Any]] = mapped_column(default=dict)
     created_at: Mapped[datetime] = mapped_column(default=utc_now)

@@ -23,6 +23,7 @@ _SEEN_BY_A_FIT = {
     "window_days",
     "heat",
     "logged_on_change",
+    "interval_means",
 }
 
 
