@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     weather_archive_url: str = Field(
         default="https://archive-api.open-meteo.com/v1/archive", repr=False
     )
+    run_retention_days: int | None = Field(default=None, ge=1, le=36_500)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "console"] = "auto"
 
