@@ -36,14 +36,23 @@ SETTINGS_OF_KIND: dict[HeatKind, tuple[set[str], set[str]]] = {
     "metered": (set(), set()),
     "air": (set(), {"constant_airflow_m3_s", "air_density_kg_m3"}),
     "water": (set(), {"constant_water_flow_l_s", "fluid_kj_per_l_k"}),
-    "valve": ({"rated_kw"}, {"mode", "cooling_rated_kw"}),
-    "two_valves": ({"rated_kw", "cooling_rated_kw"}, set()),
-    "stage": ({"stage_kw"}, {"mode", "cooling_stage_kw"}),
-    "on_off": ({"rated_kw"}, {"mode", "cooling_rated_kw"}),
-    "electric": ({"cop", "mode"}, {"cooling_cop"}),
+    "valve": (set(), {"rated_kw", "mode", "cooling_rated_kw"}),
+    "two_valves": (set(), {"rated_kw", "cooling_rated_kw"}),
+    "stage": (set(), {"stage_kw", "stage_count", "mode", "cooling_stage_kw"}),
+    "on_off": (set(), {"rated_kw", "mode", "cooling_rated_kw"}),
+    "electric": ({"mode"}, {"cop", "cooling_cop"}),
     "energy_meter": (set(), {"mode", "cop", "cooling_cop"}),
-    "heating_cooling": (set(), set()),
+    "heating_cooling": (set(), {"mode"}),
 }
+# For the kinds that need a rating to give kW: that setting, and its counterpart for cooling.
+_RATINGS: dict[HeatKind, tuple[str, str]] = {
+    "valve": ("rated_kw", "cooling_rated_kw"),
+    "two_valves": ("rated_kw", "cooling_rated_kw"),
+    "on_off": ("rated_kw", "cooling_rated_kw"),
+    "stage": ("stage_kw", "cooling_stage_kw"),
+    "electric": ("cop", "cooling_cop"),
+}
+_MOST_STAGES = 20
 
 
 class HeatSource(BaseModel):
@@ -60,19 +69,34 @@ class HeatSource(BaseModel):
     mode: Mode | None = Field(
         None,
         description="Whether the unit heats or cools, or `logged` to follow the `hvac_mode` "
-        "signal. `electric` needs it; the other kinds heat unless told otherwise.",
+        "signal. `electric` needs it, `heating_cooling` does both without it, and the other kinds "
+        "heat unless told otherwise.",
     )
     rated_kw: Positive | None = Field(
-        None, description="Output when on or fully open, as a positive number also for cooling."
+        None,
+        description="Output when on or fully open, as a positive number also for cooling. "
+        "Without it, heat is a share of full output, and is neither shown in kW nor priced.",
     )
     cooling_rated_kw: Positive | None = Field(
         None, description="Output when cooling, where it differs from `rated_kw`."
     )
     stage_kw: tuple[Positive, ...] | None = Field(
-        None, min_length=1, max_length=20, description="Total output at stage 1, 2 and so on."
+        None,
+        min_length=1,
+        max_length=_MOST_STAGES,
+        description="Total output at stage 1, 2 and so on.",
+    )
+    stage_count: int | None = Field(
+        None,
+        ge=1,
+        le=_MOST_STAGES,
+        description="How many stages there are, if `stage_kw` is unknown. They count as equal.",
     )
     cooling_stage_kw: tuple[Positive, ...] | None = Field(
-        None, min_length=1, max_length=20, description="The same when cooling, where it differs."
+        None,
+        min_length=1,
+        max_length=_MOST_STAGES,
+        description="The same when cooling, where it differs.",
     )
     cop: float | None = Field(
         None, gt=0, le=30, description="Heat moved for each unit of energy drawn: 1 for a heater."
@@ -97,6 +121,9 @@ class HeatSource(BaseModel):
     def _settings_suit_the_kind(self) -> Self:
         needed, optional = SETTINGS_OF_KIND[self.kind]
         given = {name for name, value in self if value is not None} - {"kind"}
+        # Half a rating would mix kW with shares of full output.
+        if (ratings := _RATINGS.get(self.kind)) and given.intersection(ratings):
+            needed = needed | set(ratings if self.kind == "two_valves" else ratings[:1])
         if missing := sorted(needed - given):
             raise ValueError(f"Heat of kind '{self.kind}' needs {' and '.join(missing)}.")
         if unused := sorted(given - needed - optional):
@@ -104,7 +131,42 @@ class HeatSource(BaseModel):
                 f"Heat of kind '{self.kind}' does not use {' or '.join(unused)}. "
                 "Leave that out, or choose another kind."
             )
+        if self.kind == "heating_cooling" and self.mode == "logged":
+            raise ValueError("Heat of kind 'heating_cooling' needs no logged mode. Leave it out.")
         return self
+
+    @property
+    def in_kw(self) -> bool:
+        """False until a valve, stage, runtime or electric input has its rating."""
+        return self.missing_rating is None
+
+    @property
+    def missing_rating(self) -> str | None:
+        """The setting that would turn this heat into kW."""
+        ratings = _RATINGS.get(self.kind)
+        return ratings[0] if ratings and getattr(self, ratings[0]) is None else None
+
+    @property
+    def unit(self) -> str:
+        """What one unit of this heat is, to follow "per" in a label."""
+        if self.in_kw:
+            return "kW"
+        if self.kind == "electric":
+            return "kW of electricity"
+        return "stage" if self.kind == "stage" and not self.stage_count else "full output"
+
+    @property
+    def full_output(self) -> tuple[float, float]:
+        """Of a valve or an on/off unit, heating and cooling, in `unit`."""
+        heating = self.rated_kw or 1.0
+        return heating, self.cooling_rated_kw or heating
+
+    @property
+    def stage_outputs(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The total at stage 1, 2 and so on, heating and cooling, in `unit`."""
+        stages = range(1, (self.stage_count or _MOST_STAGES) + 1)
+        heating = self.stage_kw or tuple(stage / (self.stage_count or 1) for stage in stages)
+        return heating, self.cooling_stage_kw or heating
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -112,6 +174,8 @@ class HeatSource(BaseModel):
         names = SIGNALS_OF_KIND[self.kind]
         if self.constant_airflow_m3_s or self.constant_water_flow_l_s:
             return names[1:]
+        if self.kind == "heating_cooling" and self.mode:
+            return (f"{self.mode}_kw",)
         return (*names, "hvac_mode") if self.mode == "logged" else names
 
 
