@@ -1,3 +1,9 @@
 """zonelearn: self-learning thermal models of building zones."""
 
+import zoneinfo
+
 __version__ = "0.1.0"
+
+# The host may have older time zone rules than the tzdata package, and zoneinfo would prefer them.
+zoneinfo.reset_tzpath([])
+zoneinfo.ZoneInfo.clear_cache()
