@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.buildings.buildings import DAY, HOUR, Building
+from benchmarks.buildings.buildings import DAY, HOUR, TEST_START, Building
 from benchmarks.buildings.simulation import Controller
 
 OCCUPIED_C = (21.0, 24.0)  # every controller aims inside this
@@ -47,6 +47,23 @@ def optimal_start(building: Building) -> Controller:
                 if reach <= max(OCCUPIED_C[0] - c, c - OCCUPIED_C[1], 0)
             )
         return np.array([OCCUPIED_C if zone in started else building.setback_c for zone in sensors])
+
+    return controller
+
+
+def nudges_k(building: Building, zones: int) -> np.ndarray:
+    """A row for each training step: ± the building's nudge, drawn anew every two or four hours."""
+    rng = np.random.default_rng([building.seed, 3])
+    holds = rng.choice([2 * HOUR, 4 * HOUR], (zones, TEST_START // HOUR))
+    signs = rng.choice([-1.0, 1.0], holds.shape)
+    by_zone = [np.repeat(*each)[:TEST_START] for each in zip(signs, holds, strict=True)]
+    return building.nudge_k * np.array(by_zone).T
+
+
+def nudged(base: Controller, offsets_k: np.ndarray) -> Controller:
+    def controller(step, sensors, rows):
+        offset_k = offsets_k[step, :, None] if 0 <= step < len(offsets_k) else 0
+        return base(step, sensors, rows) + offset_k
 
     return controller
 

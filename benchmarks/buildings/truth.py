@@ -1,6 +1,6 @@
 """Baseline logs, paired setpoint experiments and rule-based strategies.
 
-python -m benchmarks.buildings.truth [building[:season] ...]
+python -m benchmarks.buildings.truth [group | building[:season] ...]
 """
 
 import os
@@ -10,16 +10,16 @@ import time
 import pandas as pd
 
 from benchmarks.buildings.buildings import (
-    BUILDINGS,
     CACHE,
     DAY,
+    GROUPS,
     HOUR,
     TEST_START,
     Building,
     prepared,
     zone_points,
 )
-from benchmarks.buildings.control import optimal_start, setback, shifted
+from benchmarks.buildings.control import nudged, nudges_k, optimal_start, setback, shifted
 from benchmarks.buildings.simulation import Branch, simulate
 
 PULSES = [(1, 9, +2), (2, 13, -2), (3, 13, +2), (4, 9, -2)]  # day of the test week, hour, kelvin
@@ -28,21 +28,26 @@ TRIAL = slice(TEST_START, TEST_START + 5 * DAY)  # strategies are scored from Mo
 
 
 def cases(names: list[str]) -> list[tuple[Building, str]]:
-    parts = [name.partition(":") for name in names or BUILDINGS]
+    """A name is a group, a building, or `building:season`. By default, the published group."""
+    known = GROUPS | {each.name: [each] for group in GROUPS.values() for each in group}
+    parts = [name.partition(":") for name in names or ["published"]]
     return [
-        (BUILDINGS[name], s)
+        (building, each)
         for name, _, season in parts
-        for s in ([season] if season else BUILDINGS[name].seasons)
+        for building in known[name]
+        for each in ([season] if season else building.seasons)
     ]
 
 
 def build(building: Building, season: str) -> tuple[pd.DataFrame, dict]:
-    base = setback(building)
+    zones = list(zone_points(prepared(building, season)))
+    offsets_k = nudges_k(building, len(zones))
+    base = nudged(setback(building), offsets_k) if building.nudge_k else setback(building)
     branches = {
         "same": Branch(TEST_START, TEST_START + DAY, base),
         "optimal start": Branch(TRIAL.start, TRIAL.stop, optimal_start(building)),
     }
-    probes = [zone for zone in zone_points(prepared(building, season)) if building.probes in zone]
+    probes = [zone for zone in zones if building.probes in zone]
     for day, hour, kelvin in PULSES:
         start = TEST_START + day * DAY + hour * HOUR
         for zone in [None, *probes]:
