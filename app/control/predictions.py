@@ -1,13 +1,13 @@
-"""A stored zone's forecast: the one path behind predictions, responses and plans."""
+"""Loads what a stored zone's forecast needs, for predictions, responses and plans."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from app.control.freshness import age_warnings, gap_warnings
+from app.control.forecast import LoadedZone, ZoneForecast, forecast_from
+from app.control.freshness import age_warnings
 from app.control.horizon import Horizon, count_steps, field_error
 from app.control.schemas import (
     MAX_STEPS,
@@ -16,48 +16,18 @@ from app.control.schemas import (
     ResponsesRequest,
     ZoneResponses,
 )
-from app.control.state import half_width_k, state_at_end
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import Conflict
 from app.feeds.site_weather import forecast_weather
 from app.findings import Finding
 from app.measurements.grid.loading import load_series, newest_temperature_at
-from app.thermal.forecast import HISTORY_DAYS, Responses, responses
-from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
+from app.thermal.forecast import HISTORY_DAYS
+from app.thermal.inputs import SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
 from app.training.history import no_active_model
-from app.versions.serving import served_model
+from app.versions.serving import ServedModel, served_model
 from app.zones.profile import ZoneProfile
-
-
-@dataclass(frozen=True, eq=False)
-class ZoneForecast:
-    """`hvac_now_kw` is the heat logged as in force at the start, if any is."""
-
-    version: int
-    horizon: Horizon
-    state: FloatArray
-    responses: Responses
-    hvac_now_kw: float | None
-    warnings: list[Finding]
-
-    def common_fields(self) -> dict[str, Any]:
-        return {
-            "version": self.version,
-            "start": self.horizon.start,
-            "step_minutes": self.horizon.step_minutes,
-            "times": self.horizon.ends,
-            "warnings": self.warnings,
-        }
-
-    def prediction_fields(self, zone_temp_c: FloatArray) -> dict[str, Any]:
-        return {
-            **self.common_fields(),
-            "zone_temp_c": zone_temp_c.tolist(),
-            "lower_c": (zone_temp_c - self.responses.half_width_k).tolist(),
-            "upper_c": (zone_temp_c + self.responses.half_width_k).tolist(),
-        }
 
 
 def predict(database: Database, zone: ZoneProfile, request: PredictionRequest) -> Prediction:
@@ -80,32 +50,52 @@ def respond(database: Database, zone: ZoneProfile, request: ResponsesRequest) ->
 def forecast_zone(
     database: Database, zone: ZoneProfile, request: ResponsesRequest, most_steps: int
 ) -> ZoneForecast:
-    served = served_model(database, zone.id, request.version)
-    if served is None:
-        raise no_active_model(database, zone.id)
-    model, plant = served.model, served.model.state_space
+    served = _served(database, zone, request.version)
+    plant = served.model.state_space
     step_minutes = request.step_minutes or plant.step_minutes
     steps = count_steps(request, step_minutes, most_steps)
-
-    now = request.start or utc_now()
-    reading_at = _newest_reading_at(database, zone, request.start)
-    warnings = age_warnings(reading_at, now, plant.step_minutes, request.max_age_minutes)
-    horizon = Horizon(request.start or reading_at, step_minutes, steps)
-    names = plant.weather_signals
-    weather = _weather(database, zone, request, names, horizon, now)
+    loaded = _load(database, zone, served, request.start, request.max_age_minutes)
+    horizon = Horizon(loaded.start, step_minutes, steps)
+    weather = load_weather(database, zone, request, plant.weather_signals, horizon)
+    forecast = forecast_from(loaded, step_minutes, weather)
     if request.solar_w_m2 is not None and not plant.uses_solar:
-        warnings.append(_solar_ignored(served.version))
+        forecast.warnings.append(_solar_ignored(served.version))
+    return forecast
 
+
+def load_zone(
+    database: Database,
+    zone: ZoneProfile,
+    start: datetime | None = None,
+    max_age_minutes: float | None = None,
+) -> LoadedZone:
+    """The active model and the readings up to `start`, by default the newest zone temperature.
+
+    Raises `Conflict` where there is no model, no temperature, or none as new as `max_age_minutes`.
+    """
+    return _load(database, zone, _served(database, zone, None), start, max_age_minutes)
+
+
+def _served(database: Database, zone: ZoneProfile, version: int | None) -> ServedModel:
+    if served := served_model(database, zone.id, version):
+        return served
+    raise no_active_model(database, zone.id)
+
+
+def _load(
+    database: Database,
+    zone: ZoneProfile,
+    served: ServedModel,
+    start: datetime | None,
+    max_age_minutes: float | None,
+) -> LoadedZone:
+    step_minutes = served.model.state_space.step_minutes
+    reading_at = _newest_reading_at(database, zone, start)
+    warnings = age_warnings(reading_at, start or utc_now(), step_minutes, max_age_minutes)
+    start = start or reading_at
     as_fitted = replace(zone, timezone=served.timezone or zone.timezone)
-    history = _history(database, as_fitted, horizon.start, reading_at, plant.step_minutes)
-    state = state_at_end(model, history, weather)
-    warnings += gap_warnings(state, history, [HVAC, *names])
-    forecast = responses(model, state, step_minutes, weather[OUTDOOR], weather.get(SOLAR))
-    age_h = (horizon.start - reading_at) / timedelta(hours=1)
-    since_reading_h = age_h + horizon.step_h * np.arange(1.0, steps + 1)
-    forecast = replace(forecast, half_width_k=half_width_k(model, history, state, since_reading_h))
-    hvac_now_kw = float(history.hvac_kw[-1]) if np.isfinite(history.hvac_kw[-1]) else None
-    return ZoneForecast(served.version, horizon, state.state, forecast, hvac_now_kw, warnings)
+    history = _history(database, as_fitted, start, reading_at, step_minutes)
+    return LoadedZone(zone, served, start, reading_at, history, warnings)
 
 
 def _newest_reading_at(database: Database, zone: ZoneProfile, start: datetime | None) -> datetime:
@@ -135,13 +125,12 @@ def _history(
     return history
 
 
-def _weather(
+def load_weather(
     database: Database,
     zone: ZoneProfile,
     request: ResponsesRequest,
     names: list[str],
     horizon: Horizon,
-    now: datetime,
 ) -> dict[str, FloatArray]:
     """The request's own, and the site's forecast for what it leaves out."""
     given = {
@@ -163,7 +152,7 @@ def _weather(
         start=horizon.start,
         step_minutes=horizon.step_minutes,
         steps=horizon.steps,
-        known_at=now,
+        known_at=request.start or utc_now(),
     )
     return given | from_site
 

@@ -72,9 +72,12 @@ def load_series(
         step_minutes=step_minutes,
         heat=zone.heat,
         logged_on_change=zone.logged_on_change,
+        interval_means=zone.interval_means,
         site_readings=shared,
         site_logged_on_change=zone.site_logged_on_change,
+        site_interval_means=zone.site_interval_means,
         excluded_us=[(to_us(start), to_us(stop)) for start, stop in excluded],
+        end_exactly=not end_on_temperature,
     )
 
 

@@ -10,7 +10,7 @@ from app.measurements.grid.traces import Trace
 from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
 from app.zones.heat_source import METERED, HeatSource
-from app.zones.signals import SIGNALS, WEATHER_SIGNALS
+from app.zones.signals import SIGNALS, WEATHER_SIGNALS, IntervalMeans
 
 _STEPS_MINUTES = (5, 10, 15, 20, 30, 60)
 _STEPS_OF_EXACT_LOGS_MINUTES = (6, 12)
@@ -34,32 +34,41 @@ def to_series(
     step_minutes: float | None = None,
     heat: HeatSource = METERED,
     logged_on_change: Collection[str] = (),
+    interval_means: IntervalMeans | None = None,
     site_readings: Readings | None = None,
     site_logged_on_change: Collection[str] = (),
+    site_interval_means: IntervalMeans | None = None,
     excluded_us: Iterable[tuple[int, int]] = (),
+    end_exactly: bool = False,
 ) -> ZoneSeries:
     """The series whose last sample is at `until_us`, by default the newest zone temperature.
 
     No later reading is used. It reaches back `days`, or to the zone's first temperature or heat if
     that is nearer, and always has one sample at least. The site's weather stands in wherever the
     zone has none of its own. Excluded periods are half-open, and become gaps.
+
+    Where the zone temperature is a mean over intervals, the samples stand at their middles, so the
+    series ends up to a step early, unless it has to `end_exactly`.
     """
     if until_us is None:
         until_us = _newest_us(readings)
     traces = {
-        name: Trace.of(readings.get(name, NO_SAMPLES), until_us, on_change=name in logged_on_change)
+        name: _trace(name, readings, until_us, logged_on_change, interval_means)
         for name in signals_used(heat)
         if name in readings or name == "zone_temp_c" or name in heat.signals
     }
     temperature = traces["zone_temp_c"]
     drivers = [traces[name] for name in heat.signals]
     step_us = round((step_minutes or _step_minutes(temperature, drivers)) * MINUTE_US)
-    grid_us = _grid_us([temperature, *drivers], until_us, step_us, days)
+    end_us = until_us
+    if "zone_temp_c" in (interval_means or ()) and len(temperature.samples) and not end_exactly:
+        end_us -= (until_us - int(temperature.samples.times_us[-1])) % step_us
+    grid_us = _grid_us([temperature, *drivers], end_us, step_us, days)
 
     def optional(name: str) -> FloatArray | None:
         own = _on_grid(name, traces[name], grid_us) if name in traces else None
         if site_readings and name in site_readings and (own is None or np.isnan(own).any()):
-            trace = Trace.of(site_readings[name], until_us, on_change=name in site_logged_on_change)
+            trace = _trace(name, site_readings, until_us, site_logged_on_change, site_interval_means)
             shared = _on_grid(name, trace, grid_us)
             own = shared if own is None else np.where(np.isnan(own), shared, own)
         return None if own is None or np.isnan(own).all() else own
@@ -76,6 +85,18 @@ def to_series(
         **{name: optional(name) for name in (*_SETPOINTS, "reheat_kw")},
     )
     return _without_periods(series, grid_us, step_us, list(excluded_us))
+
+
+def _trace(
+    name: str,
+    readings: Readings,
+    until_us: int,
+    logged_on_change: Collection[str],
+    interval_means: IntervalMeans | None,
+) -> Trace:
+    trace = Trace.of(readings.get(name, NO_SAMPLES), until_us, on_change=name in logged_on_change)
+    stamp = (interval_means or {}).get(name)
+    return trace.of_means(stamp, held=SIGNALS[name].held) if stamp else trace
 
 
 def _newest_us(readings: Readings) -> int:

@@ -1,12 +1,13 @@
 """What one signal's readings say about the time between them: bridges and gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from app.measurements.readings import HOUR_US, MINUTE_US, SECOND_US, Samples
 from app.thermal.series import FloatArray, IntArray
+from app.zones.signals import Stamp
 
 ALWAYS_BRIDGED_US = HOUR_US
 # Readings further apart than this say nothing about a zone's day, however regular they are.
@@ -78,6 +79,25 @@ class Trace:
     @classmethod
     def of(cls, samples: Samples, until_us: int, *, on_change: bool) -> "Trace":
         return cls(samples.between(None, until_us + 1), until_us, on_change)
+
+    def of_means(self, stamp: Stamp, *, held: bool) -> "Trace":
+        """Means over intervals, moved to the start of each if `held`, and else to its middle.
+
+        A mean temperature whose interval ends after `until_us` would tell the future, and is
+        dropped.
+        """
+        if not len(self.samples) or (held and stamp == "start"):
+            return self
+        times_us = self.samples.times_us
+        if stamp == "end":
+            lengths_us = np.diff(times_us, prepend=times_us[0] - self.usual_us)
+        else:
+            lengths_us = np.diff(times_us, append=times_us[-1] + self.usual_us)
+        # Beside a missing reading, the interval is still the usual one.
+        lengths_us = np.where(lengths_us > 1.5 * self.usual_us, self.usual_us, lengths_us)
+        starts_us = times_us - lengths_us * (stamp == "end")
+        moved = Samples(starts_us + (0 if held else lengths_us // 2), self.samples.values)
+        return replace(self, samples=moved[starts_us + lengths_us <= self.until_us])
 
     @cached_property
     def usual_us(self) -> int:
