@@ -1,6 +1,6 @@
 """Loads what a stored zone's forecast needs, for predictions, responses and plans."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 

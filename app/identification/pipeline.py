@@ -19,24 +19,45 @@ from app.identification.screening.lasting_faults import (
     heat_out_of_step,
     newest_data_faulty,
 )
-from app.identification.screening.signals import Screened, has_enough_data, screen, too_little_data
+from app.identification.screening.signals import (
+    NEEDED_DAYS,
+    Screened,
+    has_enough_data,
+    screen,
+    too_little_data,
+)
 from app.thermal.model import FitError, ThermalModel
 from app.thermal.series import ZoneSeries, true_runs
 
 Progress = Callable[[str, float], None]
 """Takes the stage that begins, and the share of the run that is done."""
 
+WindowLoader = Callable[[float], ZoneSeries]
+"""Gives the series of so many days, with the same end."""
+
+_WIDENINGS = (2, 4)
+_MORE_DAYS_MAY_HELP = {
+    "too_little_data",
+    "too_little_excitation",
+    "heat_never_changes",
+    "response_unsettled",
+}
 _LONGEST_LULL_H = 72  # A weekend without heat neither confirms nor contradicts a change.
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A refused run has a model, a report and diagnostics too, if it got as far as a stable fit."""
+    """A refused run has a model, a report and diagnostics too, if it got as far as a stable fit.
+
+    `series` is the window that the verdict is about, before screening.
+    """
 
     findings: list[Finding]
     model: ThermalModel | None = None
     report: ModelReport | None = None
     diagnostics: Diagnostics | None = None
+    series: ZoneSeries | None = None
+    widened_to_days: int | None = None
 
     @property
     def accepted(self) -> bool:
@@ -56,13 +77,17 @@ def identify(
     keep_step: bool = False,
     active: ActiveModel | None = None,
     progress: Progress | None = None,
+    wider: WindowLoader | None = None,
 ) -> Outcome:
     """Screen the data, fit it and judge the fit. Bad data gives findings, never an exception.
 
     Refusals come first among the findings. `keep_step` forbids a coarser step than the series'.
+    With `wider`, a window that holds too little is widened before it is refused.
     """
     run = _Run(method, keep_step, active, progress or (lambda stage, share: None))
-    outcome = run.identify(series)
+    outcome = replace(run.identify(series), series=series)
+    if wider:
+        outcome = run.widened(outcome, series, wider)
     order = ("refusal", "warning", "info")
     return replace(
         outcome, findings=sorted(outcome.findings, key=lambda f: order.index(f.severity))
@@ -88,6 +113,32 @@ class _Run:
         if lasting_fault and self.active:
             return Outcome(lasting_fault + screened.findings)
         return self._fit_and_judge(screened.series, screened.findings)
+
+    def widened(self, first: Outcome, series: ZoneSeries, wider: WindowLoader) -> Outcome:
+        """The first wider window that is accepted, or else the refusal that says the most."""
+        days = max(round(len(series) * series.step_h / 24), NEEDED_DAYS)
+        kept, tried_days = first, None
+        for factor in _WIDENINGS:
+            if not _refusals(kept) or _refusals(kept) - _MORE_DAYS_MAY_HELP:
+                break
+            previous, series = series, wider(factor * days)
+            if series.usable_days < previous.usable_days + 1:
+                series = previous
+                continue
+            tried_days = round(len(series) * series.step_h / 24)
+            outcome = replace(self.identify(series), series=series, widened_to_days=tried_days)
+            if outcome.accepted or "too_little_data" in _refusals(kept):
+                kept = outcome
+        if tried_days is None:
+            return first
+        message = (
+            f"The newest {days} days held too little to learn from, so {tried_days} were used."
+            if kept.accepted
+            else f"Windows of up to {tried_days} days were tried too, and none was accepted."
+        )
+        evidence = {"window_days": days, "widest_days": tried_days}
+        widened = finding("info", "window_widened", message, **evidence)
+        return replace(kept, findings=[*kept.findings, widened])
 
     def _after_change(self, plain: Screened, screened: Screened) -> Outcome | None:
         """Days that contradict the older ones show a changed zone, if they pass on their own."""
@@ -146,3 +197,7 @@ class _Run:
         if self.active and refusal.code in ("too_little_excitation", "heat_never_changes"):
             return [*cause_of_useless_window(series, self.active), refusal]
         return [refusal]
+
+
+def _refusals(outcome: Outcome) -> set[str]:
+    return {each.code for each in outcome.findings if each.severity == "refusal"}

@@ -16,6 +16,7 @@ _EXPERIMENT = (
 REMEDIES: dict[str, str | None] = {
     "too_little_data": "Send more readings, or fill the gaps from the BMS's own history.",
     "gaps_left_out": None,
+    "window_widened": None,
     "solar_ignored": "Repair the irradiance signal. Until then, sunny days are forecast less well.",
     "spikes_removed": "If they keep coming, check the sensor and its wiring.",
     "coarse_sensor": "Log the zone temperature to 0.1 K if the BMS allows it.",
@@ -53,15 +54,16 @@ REMEDIES: dict[str, str | None] = {
 }
 
 
-def finding(severity: Severity, code: str, message: str, **evidence: Any) -> Finding:
-    """Figures in `evidence` are rounded to four digits."""
+def finding(
+    severity: Severity, code: str, message: str, *, remedy: str | None = None, **evidence: Any
+) -> Finding:
+    """`remedy` replaces the code's usual one. Figures in `evidence` are rounded to four digits."""
     rounded = {
         name: float(f"{value:.4g}") if isinstance(value, float) else value
         for name, value in evidence.items()
     }
-    return Finding(
-        code=code, severity=severity, message=message, remedy=REMEDIES[code], evidence=rounded
-    )
+    remedy = remedy or REMEDIES[code]
+    return Finding(code=code, severity=severity, message=message, remedy=remedy, evidence=rounded)
 
 
 def left_out(

@@ -68,7 +68,9 @@ def to_series(
     def optional(name: str) -> FloatArray | None:
         own = _on_grid(name, traces[name], grid_us) if name in traces else None
         if site_readings and name in site_readings and (own is None or np.isnan(own).any()):
-            trace = _trace(name, site_readings, until_us, site_logged_on_change, site_interval_means)
+            trace = _trace(
+                name, site_readings, until_us, site_logged_on_change, site_interval_means
+            )
             shared = _on_grid(name, trace, grid_us)
             own = shared if own is None else np.where(np.isnan(own), shared, own)
         return None if own is None or np.isnan(own).all() else own
@@ -100,8 +102,9 @@ def _trace(
 
 
 def _newest_us(readings: Readings) -> int:
-    if len(temperatures := readings.get("zone_temp_c", NO_SAMPLES)):
-        return int(temperatures.times_us[-1])
+    temperatures = readings.get("zone_temp_c", NO_SAMPLES)
+    if len(known_us := temperatures.times_us[np.isfinite(temperatures.values)]):
+        return int(known_us[-1])
     return (readings.span_us or (0, 0))[1]
 
 

@@ -12,6 +12,7 @@ from app.zones.signals import Stamp
 ALWAYS_BRIDGED_US = HOUR_US
 # Readings further apart than this say nothing about a zone's day, however regular they are.
 LONGEST_USUAL_INTERVAL_US = 6 * HOUR_US
+_BRIDGED_OUTAGE_US = 15 * MINUTE_US  # A gateway's restart.
 _CLOCK_JITTER_US = 30 * SECOND_US
 _FEWEST_INTERVALS = 3
 _FOREVER_US = 2**61
@@ -33,6 +34,16 @@ def _lower_median(intervals: IntArray) -> int:
     middle = (len(intervals) - 1) // 2
     # Sorting beats partitioning here, because nearly all intervals are equal.
     return int(np.sort(intervals)[middle])
+
+
+def _with_outages(samples: Samples, until_us: int) -> Samples:
+    """Keep one NaN for each outage that is too long to bridge, and the value up to its start."""
+    unknown = np.isnan(samples.values)
+    samples = samples[~unknown | np.append(False, ~unknown[:-1])]
+    lasts_us = np.diff(samples.times_us, append=until_us)
+    samples = samples[np.isfinite(samples.values) | (lasts_us > _BRIDGED_OUTAGE_US)]
+    starts = np.flatnonzero(np.isnan(samples.values))
+    return samples.updated(Samples(samples.times_us[starts] - 1, samples.values[starts - 1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +89,11 @@ class Trace:
 
     @classmethod
     def of(cls, samples: Samples, until_us: int, *, on_change: bool) -> "Trace":
-        return cls(samples.between(None, until_us + 1), until_us, on_change)
+        """NaN says that the value is unknown. Only a signal that is logged on change keeps it."""
+        samples = samples.between(None, until_us + 1)
+        if (unknown := np.isnan(samples.values)).any():
+            samples = _with_outages(samples, until_us) if on_change else samples[~unknown]
+        return cls(samples, until_us, on_change)
 
     def of_means(self, stamp: Stamp, *, held: bool) -> "Trace":
         """Means over intervals, moved to the start of each if `held`, and else to its middle.
