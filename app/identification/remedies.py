@@ -55,7 +55,7 @@ REMEDIES: dict[str, str | None] = {
 
 
 def finding(
-    severity: Severity, code: str, message: str, *, remedy: str | None = None, **evidence: Any
+    severity: Severity, code: str, message: str, *, remedy: Any = None, **evidence: Any
 ) -> Finding:
     """`remedy` replaces the code's usual one. Figures in `evidence` are rounded to four digits."""
     rounded = {

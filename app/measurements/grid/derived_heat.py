@@ -1,6 +1,6 @@
 """HVAC heat from the signals that a zone really logs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -64,6 +64,12 @@ WATER_KJ_PER_L_K = 4.18
 Values = Mapping[str, FloatArray]
 
 
+def heat_signals(source: HeatSource, logged: Collection[str]) -> tuple[str, ...]:
+    """The signals that heat needs. A constant flow stops with `on_off`, where that is logged."""
+    constant_flow = source.constant_airflow_m3_s or source.constant_water_flow_l_s
+    return (*source.signals, "on_off") if constant_flow and "on_off" in logged else source.signals
+
+
 def heat_kw(source: HeatSource, traces: Mapping[str, Trace]) -> Staircase:
     """Heat (cooling negative), worked out whenever one of its signals is read and held from then.
 
@@ -73,7 +79,7 @@ def heat_kw(source: HeatSource, traces: Mapping[str, Trace]) -> Staircase:
         return traces["hvac_kw"].held()
     stairs = {
         name: meter_power_kw(traces[name]) if name == "energy_kwh" else traces[name].held()
-        for name in source.signals
+        for name in heat_signals(source, traces)
     }
     # Signals that are logged together stay paired, however often the zone's temperature is read.
     clocked = not any(traces[name].on_change for name in stairs if name != "zone_temp_c")
@@ -90,15 +96,19 @@ def heat_kw(source: HeatSource, traces: Mapping[str, Trace]) -> Staircase:
 
 
 def _air(source: HeatSource, values: Values) -> FloatArray:
-    flow_m3_s = source.constant_airflow_m3_s or values["airflow_m3_s"]
+    flow_m3_s = _flow(source.constant_airflow_m3_s, values, "airflow_m3_s")
     kj_per_m3_k = (source.air_density_kg_m3 or AIR_DENSITY_KG_M3) * AIR_KJ_PER_KG_K
     return _carried(flow_m3_s * kj_per_m3_k, values["supply_air_temp_c"] - values["zone_temp_c"])
 
 
 def _water(source: HeatSource, values: Values) -> FloatArray:
-    flow_l_s = source.constant_water_flow_l_s or values["water_flow_l_s"]
+    flow_l_s = _flow(source.constant_water_flow_l_s, values, "water_flow_l_s")
     drop_k = values["supply_water_temp_c"] - values["return_water_temp_c"]
     return _carried(flow_l_s * (source.fluid_kj_per_l_k or WATER_KJ_PER_L_K), drop_k)
+
+
+def _flow(constant: float | None, values: Values, signal: str) -> FloatArray | float:
+    return constant * values.get("on_off", 1.0) if constant else values[signal]
 
 
 def _carried(kw_per_k: FloatArray | float, difference_k: FloatArray) -> FloatArray:
@@ -111,8 +121,9 @@ def _valve(source: HeatSource, values: Values) -> FloatArray:
 
 
 def _two_valves(source: HeatSource, values: Values) -> FloatArray:
-    heating_kw = _opening(values["valve_percent"]) * (source.rated_kw or 0)
-    return heating_kw - _opening(values["cooling_valve_percent"]) * (source.cooling_rated_kw or 0)
+    heating, cooling = source.full_output
+    heating_kw = _opening(values["valve_percent"]) * heating
+    return heating_kw - _opening(values["cooling_valve_percent"]) * cooling
 
 
 def _opening(percent: FloatArray) -> FloatArray:
@@ -124,8 +135,8 @@ def _on_off(source: HeatSource, values: Values) -> FloatArray:
 
 
 def _rated(source: HeatSource, values: Values, share: FloatArray) -> FloatArray:
-    rated_kw = source.rated_kw or 0
-    return _signed(source, values, share * rated_kw, share * (source.cooling_rated_kw or rated_kw))
+    heating, cooling = source.full_output
+    return _signed(source, values, share * heating, share * cooling)
 
 
 def _stage(source: HeatSource, values: Values) -> FloatArray:
@@ -134,9 +145,8 @@ def _stage(source: HeatSource, values: Values) -> FloatArray:
         stages = np.arange(len(stage_kw) + 1)
         return np.asarray(np.interp(values["stage"], stages, [0, *stage_kw], right=np.nan))
 
-    stage_kw = source.stage_kw or ()
-    cooling_kw = output_kw(source.cooling_stage_kw or stage_kw)
-    return _signed(source, values, output_kw(stage_kw), cooling_kw)
+    heating, cooling = source.stage_outputs
+    return _signed(source, values, output_kw(heating), output_kw(cooling))
 
 
 def _drawn(source: HeatSource, values: Values) -> FloatArray:
@@ -146,7 +156,7 @@ def _drawn(source: HeatSource, values: Values) -> FloatArray:
 
 
 def _heating_cooling(_: HeatSource, values: Values) -> FloatArray:
-    return values["heating_kw"] - values["cooling_kw"]
+    return np.subtract(values.get("heating_kw", 0.0), values.get("cooling_kw", 0.0))
 
 
 def _signed(

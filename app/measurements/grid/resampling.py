@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from app.measurements.grid.derived_heat import heat_kw
+from app.measurements.grid.derived_heat import heat_kw, heat_signals
 from app.measurements.grid.traces import Trace
 from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
@@ -20,9 +20,8 @@ _LONGEST_STEP_ON_CHANGE_US = 15 * MINUTE_US
 
 def signals_used(heat: HeatSource) -> list[str]:
     """The signals that go into a zone's series."""
-    return list(
-        dict.fromkeys(["zone_temp_c", *heat.signals, *WEATHER_SIGNALS, *_SETPOINTS, "reheat_kw"])
-    )
+    names = ["zone_temp_c", *heat_signals(heat, SIGNALS), *WEATHER_SIGNALS, *_SETPOINTS]
+    return list(dict.fromkeys([*names, "reheat_kw"]))
 
 
 def to_series(
@@ -52,6 +51,7 @@ def to_series(
     """
     if until_us is None:
         until_us = _newest_us(readings)
+    interval_means = _with_heat_signals(interval_means or {}, heat_signals(heat, readings))
     traces = {
         name: _trace(name, readings, until_us, logged_on_change, interval_means)
         for name in signals_used(heat)
@@ -61,7 +61,7 @@ def to_series(
     drivers = [traces[name] for name in heat.signals]
     step_us = round((step_minutes or _step_minutes(temperature, drivers)) * MINUTE_US)
     end_us = until_us
-    if "zone_temp_c" in (interval_means or ()) and len(temperature.samples) and not end_exactly:
+    if "zone_temp_c" in interval_means and len(temperature.samples) and not end_exactly:
         end_us -= (until_us - int(temperature.samples.times_us[-1])) % step_us
     grid_us = _grid_us([temperature, *drivers], end_us, step_us, days)
 
@@ -98,7 +98,16 @@ def _trace(
 ) -> Trace:
     trace = Trace.of(readings.get(name, NO_SAMPLES), until_us, on_change=name in logged_on_change)
     stamp = (interval_means or {}).get(name)
-    return trace.of_means(stamp, held=SIGNALS[name].held) if stamp else trace
+    held = SIGNALS[name].held or name == "energy_kwh"
+    return trace.of_means(stamp, held=held) if stamp else trace
+
+
+def _with_heat_signals(interval_means: IntervalMeans, names: Iterable[str]) -> IntervalMeans:
+    """What is said of `hvac_kw` holds for the signals that it is derived from."""
+    if "hvac_kw" not in interval_means:
+        return interval_means
+    inherited = {name: interval_means["hvac_kw"] for name in names if name != "zone_temp_c"}
+    return {**inherited, **interval_means}
 
 
 def _newest_us(readings: Readings) -> int:
