@@ -203,7 +203,7 @@ class _Run:
         ):
             if not heating <= cooling:
                 raise ValueError(f"{zone}: setpoints {heating} and {cooling} at step {step}")
-            for actuator, value in zip(actuators, (heating, cooling), strict=True):
+            for actuator, value in zip(actuators, (heating, cooling), strict=False):
                 self.exchange.set_actuator_value(self.state, actuator, value)
             self.row |= {
                 (zone, "zone_temp_c"): sensors[zone],
