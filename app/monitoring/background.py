@@ -1,21 +1,20 @@
 """Keeps each zone's live errors current, and brings a drifting zone's next run forward."""
 
-import random
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import nullcontext, suppress
 from datetime import timedelta
+from functools import partial
 
 import structlog
-from sqlalchemy import and_, or_, select
+from sqlalchemy import Select, and_, or_, select
 from sqlalchemy.exc import IntegrityError
 
 from app.database.base import upsert, utc_now
 from app.database.connection import Database
-from app.errors import AppError, NotFound, Unavailable
+from app.errors import AppError, NotFound
+from app.jobs.periodic import Job
 from app.monitoring.live_errors import live_errors
 from app.monitoring.tables import HealthCheck
-from app.settings import Settings
 from app.training.schedule import bring_forward
 from app.versions.tables import ActiveVersion
 from app.zones.profile import profile_by_id
@@ -23,36 +22,31 @@ from app.zones.tables import Zone
 
 log = structlog.get_logger()
 
-_LOOK_EVERY_S = 3
+_JOB_EVERY_S = 2
 _PAUSE_S = 0.02  # Between zones, so that requests have the interpreter most of the time.
 _CHECK_EVERY = timedelta(minutes=30)
 
 
-@contextmanager
-def monitoring_in_background(settings: Settings, database: Database) -> Iterator[None]:
-    """Any number of processes can do this on one database."""
-    stopping = threading.Event()
+def health_check_job(database: Database) -> Job:
+    def has_work() -> bool:
+        with database.read() as session:
+            return session.execute(_due_zones().limit(1)).first() is not None
 
-    def keep_checking() -> None:
-        while settings.scheduler_enabled and not stopping.wait(_LOOK_EVERY_S):
-            try:
-                check_zones(database, stopping)
-            except Unavailable:
-                pass  # Logged where it was raised.
-            except Exception:
-                log.exception("health_checks_failed")
-
-    thread = threading.Thread(target=keep_checking, name="monitoring", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join()
+    return Job("health_checks", _JOB_EVERY_S, partial(check_zones, database), has_work)
 
 
 def check_zones(database: Database, stopping: threading.Event) -> None:
-    """Check those with a new model, a changed history, or half an hour of new readings."""
+    with database.read() as session:
+        due = session.execute(_due_zones()).all()
+    for zone_id, revision, version in due:
+        with suppress(NotFound, IntegrityError):  # It was deleted meanwhile.
+            _check(database, zone_id, revision, version)
+        if stopping.wait(_PAUSE_S):
+            return
+
+
+def _due_zones() -> Select[int, int, int]:
+    """Those with a new model, a changed history, or half an hour of new readings."""
     waited = or_(
         Zone.newest_temperature_at >= HealthCheck.outdated_from,
         Zone.history_changed_at > HealthCheck.checked_at,
@@ -63,15 +57,7 @@ def check_zones(database: Database, stopping: threading.Event) -> None:
         and_(Zone.revision != HealthCheck.zone_revision, waited),
     )
     zones = select(Zone.id, Zone.revision, ActiveVersion.number).join(ActiveVersion)
-    zones = zones.outerjoin(HealthCheck, HealthCheck.zone_id == Zone.id).where(outdated)
-    with database.read() as session:
-        due = session.execute(zones).all()
-    # In an order of its own, so that processes seldom do the same work.
-    for zone_id, revision, version in random.sample(due, len(due)):
-        with suppress(NotFound, IntegrityError):  # It was deleted meanwhile.
-            _check(database, zone_id, revision, version)
-        if stopping.wait(_PAUSE_S):
-            return
+    return zones.outerjoin(HealthCheck, HealthCheck.zone_id == Zone.id).where(outdated)
 
 
 def _check(database: Database, zone_id: int, revision: int, version: int) -> None:
@@ -98,3 +84,7 @@ def _check(database: Database, zone_id: int, revision: int, version: int) -> Non
         with database.write() as session:
             brought_forward = bring_forward(session, zone_id)
         log.warning("zone_drifting", zone=zone.name, run_brought_forward=brought_forward)
+
+
+def monitoring_in_background(*_: object) -> nullcontext[None]:
+    return nullcontext()

@@ -5,92 +5,87 @@ A claim is a lease: it ends unless its holder keeps renewing it.
 
 import threading
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from datetime import datetime, timedelta
 
 import structlog
-from sqlalchemy import ColumnElement, and_, event, exists, func, select, update
+from sqlalchemy import ColumnElement, and_, event, exists, func, or_, select
 from sqlalchemy.orm import Session, aliased
 
 from app.database.base import utc_now
 from app.database.connection import Database, count
 from app.findings import Finding
+from app.jobs.holds import is_held
+from app.jobs.leases import database_time
 from app.settings import Settings
-from app.thermal.model import ThermalModel
 from app.training.execution import failures
-from app.training.tables import Run, Schedule, Status
-from app.versions.store import store_version
-from app.zones.tables import Method, Zone
+from app.training.tables import PENDING, Run, RunStatus
+from app.zones.tables import Method, Site, Zone
 
-_condition = threading.Condition()
-_rings = 0
-
-
-def ring() -> None:
-    global _rings
-    with _condition:
-        _rings += 1
-        _condition.notify_all()
-
-
-def ring_on_commit(session: Session) -> None:
-    event.listen(session, "after_commit", lambda _: ring(), once=True)
-
-
-def wait(rings_heard: int, timeout_s: float) -> int:
-    """Sleep unless it has rung since the count that the last call returned."""
-    with _condition:
-        _condition.wait_for(lambda: _rings != rings_heard, timeout_s)
-        return _rings
-
+log = structlog.get_logger()
 
 _QUEUE_LOCK = int.from_bytes(b"zl-queue")
+_MAX_RETRIES = 4
+_BACK_OFF_FACTOR = 4
+# A run whose process is lost this often may be what brings that process down.
+_MAX_INTERRUPTIONS = 3
+
+_wakeup = threading.Condition()
+_wakeup_count = 0
 
 
-def lock_queue(session: Session, *, zone_id: int | None = None) -> datetime:
-    """Hold the queue to the end of the transaction, and keep that zone from being deleted.
+def wake_runners() -> None:
+    """Those of this process. Other processes find new runs by polling."""
+    global _wakeup_count
+    with _wakeup:
+        _wakeup_count += 1
+        _wakeup.notify_all()
 
-    Gives the time by the database's clock, on which machines agree even if their own do not.
+
+def wake_on_commit(session: Session) -> None:
+    event.listen(session, "after_commit", lambda _: wake_runners(), once=True)
+
+
+def wait_for_wakeup(last_count: int, timeout_s: float) -> int:
+    """Pass the count that the previous call returned, so that no wakeup in between is missed."""
+    with _wakeup:
+        _wakeup.wait_for(lambda: _wakeup_count != last_count, timeout_s)
+        return _wakeup_count
+
+
+def lock_queue(
+    session: Session, *, zone_id: int | None = None, site_id: int | None = None
+) -> datetime:
+    """Hold the queue to the end of the transaction, and keep that zone or site from being deleted.
+
+    Gives the time by the database's clock.
     """
-    if session.get_bind().dialect.name == "sqlite":
-        session.connection()
-        return utc_now()
-    if zone_id is not None:
-        # The zone comes first: waiting for it must not hold up every other zone.
-        zone = select(Zone.id).where(Zone.id == zone_id)
-        session.execute(zone.with_for_update(read=True, key_share=True))
-    # Without the timeout, a machine that vanished in mid-transaction would stop all training.
-    timeout = func.set_config("idle_in_transaction_session_timeout", "20s", True)
-    lock = func.pg_advisory_xact_lock(_QUEUE_LOCK)
-    now: datetime = session.execute(select(timeout, lock, func.clock_timestamp())).one()[-1]
-    return now.astimezone(UTC)
+    if session.get_bind().dialect.name != "sqlite":
+        # These come first: waiting for one of them must not hold up every other zone.
+        for kind, place_id in ((Site, site_id), (Zone, zone_id)):
+            if place_id is not None:
+                place = select(kind.id).where(kind.id == place_id)
+                session.execute(place.with_for_update(read=True, key_share=True))
+        # Without the timeout, a machine that vanished in mid-transaction would stop all training.
+        timeout = func.set_config("idle_in_transaction_session_timeout", "20s", True)
+        session.execute(select(timeout, func.pg_advisory_xact_lock(_QUEUE_LOCK)))
+    return database_time(session)
 
 
 @dataclass(frozen=True)
 class Claim:
+    """The right to execute one run. `name` is that of its zone, or of its site."""
+
     run_id: int
-    zone_id: int
-    zone_name: str
+    zone_id: int | None
+    site_id: int | None
+    name: str
     attempt: int
     method: Method | None
     until: datetime | None
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Ready to store. `revision` is the zone's, from before its readings were loaded."""
-
-    revision: int
-    settings: dict[str, Any]
-    findings: list[dict[str, Any]]
-    accepted_model: dict[str, Any] | None
-    report: dict[str, Any] | None
-    diagnostics: bytes | None
-    cpu_seconds: float
-
-
 class ClaimLost(Exception):
-    """The run was cancelled, deleted with its zone, or given to another process."""
+    """The run was cancelled, deleted with its zone or site, or given to another process."""
 
 
 def count_claimable(session: Session, at_most: int) -> int:
@@ -107,13 +102,14 @@ def claim_next(session: Session, lease: timedelta) -> Claim | None:
         return None
     run.status, run.started_at, run.lease_until = "running", now, now + lease
     run.attempt += 1
-    zone_name = session.scalars(select(Zone.name).filter_by(id=run.zone_id)).one()
-    return Claim(run.id, run.zone_id, zone_name, run.attempt, run.method, run.until)
+    kind, place_id = (Site, run.site_id) if run.zone_id is None else (Zone, run.zone_id)
+    name = session.scalars(select(kind.name).where(kind.id == place_id)).one()
+    return Claim(run.id, run.zone_id, run.site_id, name, run.attempt, run.method, run.until)
 
 
 def claimed_run(session: Session, claim: Claim) -> tuple[Run, datetime]:
     """The run, locked, and the time. Whoever has lost the claim can change nothing."""
-    now = lock_queue(session, zone_id=claim.zone_id)
+    now = lock_queue(session, zone_id=claim.zone_id, site_id=claim.site_id)
     run = session.get(Run, claim.run_id)
     if run is None or run.status != "running" or run.attempt != claim.attempt:
         raise ClaimLost
@@ -130,45 +126,18 @@ def renew(
 def _claimable(now: datetime) -> ColumnElement[bool]:
     """A zone's runs take turns, so that each is compared with the version before it."""
     other = aliased(Run)
-    zone_is_busy = exists().where(other.zone_id == Run.zone_id, other.status == "running")
-    return and_(Run.status == "queued", Run.due_at <= now, ~zone_is_busy)
-
-
-log = structlog.get_logger()
-
-_MOST_RETRIES = 4
-_BACK_OFF_FACTOR = 4
-# A run whose process is lost this often may be what brings that process down.
-_MOST_INTERRUPTIONS = 3
-
-
-def store_verdict(session: Session, claim: Claim, verdict: Verdict) -> Run:
-    """The run, its version and the zone's active version change together or not at all."""
-    run, now = claimed_run(session, claim)
-    run.settings, run.findings = verdict.settings, verdict.findings
-    run.cpu_seconds = verdict.cpu_seconds
-    if verdict.accepted_model:
-        assert verdict.report is not None
-        active = store_version(
-            session,
-            run.zone_id,
-            ThermalModel.from_json(verdict.accepted_model),
-            window_end=datetime.fromisoformat(verdict.report["window"]["end"]),
-            training_id=run.id,
-            settings=verdict.settings,
-            findings=verdict.findings,
-            report=verdict.report,
-            diagnostics=verdict.diagnostics,
-        )
-        run.version, run.activated = active.last_number, active.number == active.last_number
-    else:
-        run.report, run.diagnostics = verdict.report, verdict.diagnostics
-    if run.until is None:
-        schedule = update(Schedule).filter_by(zone_id=run.zone_id)
-        session.execute(schedule.values(trained_revision=verdict.revision))
-    count(session, "training_cpu_seconds", verdict.cpu_seconds)
-    _finish(session, run, "accepted" if verdict.accepted_model else "rejected", now)
-    return run
+    same_place = or_(other.zone_id == Run.zone_id, other.site_id == Run.site_id)
+    is_busy = exists().where(other.status == "running", same_place)
+    waits_for_zones = exists().where(other.site_run_id == Run.id, other.status.in_(PENDING))
+    site_of_zone = select(Zone.site_id).where(Zone.id == Run.zone_id).correlate(Run)
+    site_id = func.coalesce(Run.site_id, site_of_zone.scalar_subquery())
+    return and_(
+        Run.status == "queued",
+        Run.due_at <= now,
+        ~is_busy,
+        ~waits_for_zones,
+        ~is_held(now, site_id, Run.zone_id),
+    )
 
 
 def store_failure(session: Session, settings: Settings, claim: Claim, cause: Finding) -> Run:
@@ -188,18 +157,18 @@ def hand_back(session: Session, claim: Claim, wait: timedelta = timedelta(0)) ->
 
 def recover_abandoned(database: Database, settings: Settings) -> None:
     """Queue again the runs whose process has stopped renewing its lease."""
-    running = select(Run.id, Run.zone_id).filter_by(status="running")
+    running = select(Run.id, Run.zone_id, Run.site_id).filter_by(status="running")
     with database.read() as session:
         suspects = session.execute(running.where(Run.lease_until < utc_now())).all()
-    for run_id, zone_id in suspects:
+    for run_id, zone_id, site_id in suspects:
         with database.write() as session:
-            now = lock_queue(session, zone_id=zone_id)
+            now = lock_queue(session, zone_id=zone_id, site_id=site_id)
             run = session.get(Run, run_id)
             if run is None or run.lease_until is None or run.lease_until >= now:
                 continue
             log.warning("run_abandoned", run_id=run.id, attempt=run.attempt)
             run.interruptions += 1
-            if run.interruptions < _MOST_INTERRUPTIONS:
+            if run.interruptions < _MAX_INTERRUPTIONS:
                 _queue_again(run)
             else:
                 _fail(session, settings, run, failures.interrupted(run.interruptions), now)
@@ -213,16 +182,18 @@ def _queue_again(run: Run) -> None:
 def _fail(session: Session, settings: Settings, run: Run, cause: Finding, now: datetime) -> None:
     """The failure stays on record, and the next try is a run of its own."""
     retry_at = None
-    if run.earlier_failures < _MOST_RETRIES:
+    if run.earlier_failures < _MAX_RETRIES:
         wait_s = settings.retry_after_seconds * _BACK_OFF_FACTOR**run.earlier_failures
         retry_at = now + timedelta(seconds=wait_s)
         session.add(
             Run(
                 zone_id=run.zone_id,
+                site_id=run.site_id,
                 trigger="retry",
                 requested_by=run.requested_by,
                 method=run.method,
                 until=run.until,
+                activate=run.activate,
                 created_at=now,
                 due_at=retry_at,
                 earlier_failures=run.earlier_failures + 1,
@@ -230,10 +201,11 @@ def _fail(session: Session, settings: Settings, run: Run, cause: Finding, now: d
         )
     evidence = cause.evidence | {"failures": run.earlier_failures + 1, "retry_at": retry_at}
     run.findings = [cause.model_copy(update={"evidence": evidence}).model_dump(mode="json")]
-    _finish(session, run, "failed", now)
+    finish(session, run, "failed", now)
 
 
-def _finish(session: Session, run: Run, status: Status, now: datetime) -> None:
+def finish(session: Session, run: Run, status: RunStatus, now: datetime) -> None:
     run.status, run.finished_at, run.progress = status, now, 1
     run.lease_until = run.stage = None
-    count(session, "training_runs", 1, status)
+    if run.zone_id is not None:
+        count(session, "training_runs", 1, status)

@@ -1,19 +1,22 @@
-"""Runs that someone asks for, or calls off."""
+"""Queues and cancels runs on request."""
 
-from sqlalchemy import func, select
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
 from app.errors import Conflict, TooBusy
 from app.settings import Settings
 from app.training import queue
-from app.training.history import find_run
+from app.training.history import find_run, find_site_run
 from app.training.queue import lock_queue
 from app.training.schedule import plan_next_run
 from app.training.schemas import Training, TrainingRequest
 from app.training.tables import PENDING, Run, Schedule
-from app.zones.lookup import find_zone
-from app.zones.tables import Zone
+from app.zones.lookup import find_site, find_zone
+from app.zones.tables import Site, Zone
 from app.zones.zones import audit_change
 
 
@@ -23,22 +26,37 @@ def request_run(
     """The run stands in for the zone's next scheduled one."""
     now = lock_queue(session, zone_id=zone.id)
     zone = find_zone(session, caller, zone.name)  # It may have been deleted before the lock.
-    _check_room(session, settings, zone)
-    run = Run(
-        zone_id=zone.id,
-        trigger="request",
-        requested_by=caller.name,
-        method=request.method,
-        until=request.until,
-        created_at=now,
-        due_at=now,
-    )
-    session.add(run)
-    if zone.revision:  # An empty zone keeps its right to a run as soon as it has data.
-        plan_next_run(session, zone, session.get(Schedule, zone.id), now)
+    _check_limits(session, settings, [zone])
+    run = _queue_zone(session, caller, zone, request, now)
     session.flush()
-    queue.ring_on_commit(session)
+    queue.wake_on_commit(session)
     return Training.model_validate(run)
+
+
+def request_site_run(
+    session: Session, settings: Settings, caller: Caller, site: Site, request: TrainingRequest
+) -> int:
+    """Queue a run for each of the site's zones, and one for the site that waits for them."""
+    site = find_site(session, caller, site.name, lock=True)
+    members = select(Zone).filter_by(site_id=site.id).order_by(Zone.id)
+    zones = session.scalars(members.with_for_update(read=True, key_share=True)).all()
+    if not zones:
+        raise Conflict(
+            "site_has_no_zones",
+            "This site has no zone to train. Import its export with `imports?zones=auto`, or set "
+            "a zone's `site`.",
+        )
+    now = lock_queue(session)
+    _check_limits(session, settings, zones)
+    site_run = _new_run(caller, request, now)
+    site_run.site_id = site.id
+    session.add(site_run)
+    session.flush()
+    for zone in zones:
+        _queue_zone(session, caller, zone, request, now).site_run_id = site_run.id
+    session.flush()
+    queue.wake_on_commit(session)
+    return site_run.id
 
 
 def cancel_run(session: Session, caller: Caller, zone: Zone, run_id: int) -> None:
@@ -55,20 +73,54 @@ def cancel_run(session: Session, caller: Caller, zone: Zone, run_id: int) -> Non
     audit_change(session, caller, zone, "training.cancelled", training_id=run_id)
 
 
-def _check_room(session: Session, settings: Settings, zone: Zone) -> None:
-    """Scheduled runs are not counted: there is at most one a zone, and they let requests pass."""
-    counts = select(func.count(), func.count().filter(Run.zone_id == zone.id))
-    in_all, in_zone = session.execute(
-        counts.where(Run.status == "queued", Run.trigger == "request")
-    ).one()
-    for waiting, limit, whose in (
-        (in_zone, settings.max_queued_runs_per_zone, "This zone"),
-        (in_all, settings.max_queued_runs, "The service"),
+def cancel_site_run(session: Session, caller: Caller, site: Site, run_id: int) -> None:
+    """Runs of zones that have ended stay on record, with their versions."""
+    lock_queue(session, site_id=site.id)
+    run = find_site_run(session, site.id, run_id)
+    if run.status not in PENDING:
+        raise Conflict("training_finished", f"Training {run_id} has ended, and stays on record.")
+    session.execute(delete(Run).where(Run.site_run_id == run_id, Run.status.in_(PENDING)))
+    session.delete(run)
+    audit_change(session, caller, site, "training.cancelled", training_id=run_id)
+
+
+def _new_run(caller: Caller, request: TrainingRequest, now: datetime) -> Run:
+    return Run(
+        trigger="request",
+        requested_by=caller.name,
+        method=request.method,
+        until=request.until,
+        activate=request.activate,
+        created_at=now,
+        due_at=now,
+    )
+
+
+def _queue_zone(
+    session: Session, caller: Caller, zone: Zone, request: TrainingRequest, now: datetime
+) -> Run:
+    # An empty zone is still trained as soon as it has data, and a trial fit delays nothing.
+    if zone.revision and request.activate:
+        plan_next_run(session, zone, session.get(Schedule, zone.id), now)
+    run = _new_run(caller, request, now)
+    run.zone_id = zone.id
+    session.add(run)
+    return run
+
+
+def _check_limits(session: Session, settings: Settings, zones: Sequence[Zone]) -> None:
+    """Scheduled runs are not counted: there is at most one a zone, and requests go first."""
+    waiting = select(Run.zone_id, func.count()).filter_by(status="queued", trigger="request")
+    counts = dict(session.execute(waiting.group_by(Run.zone_id)).all())
+    fullest = max(zones, key=lambda zone: counts.get(zone.id, 0))
+    for queued, limit, whose in (
+        (counts.get(fullest.id, 0), settings.max_queued_runs_per_zone, f"Zone '{fullest.name}'"),
+        (sum(counts.values()), settings.max_queued_runs, "The service"),
     ):
-        if waiting >= limit:
+        if queued >= limit:
             raise TooBusy(
                 "too_many_queued_runs",
-                f"{whose} already has {waiting:,} requested runs waiting. Let them finish or "
+                f"{whose} already has {queued:,} requested runs waiting. Let them finish or "
                 "cancel some; if none ever starts, check that a worker is running.",
                 limit=limit,
             )

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.database.base import utc_now
 from app.database.connection import Database
+from app.jobs.holds import is_held
 from app.training import queue
 from app.training.queue import lock_queue
 from app.training.tables import PENDING, Run, Schedule
@@ -48,6 +49,7 @@ def due_zones(now: datetime) -> Select[Zone]:
             or_(Schedule.zone_id.is_(None), Zone.revision != Schedule.trained_revision),
             or_(Schedule.zone_id.is_(None), Schedule.due_at <= now, got_a_second_chance),
             ~is_pending,
+            ~is_held(now, Zone.site_id, Zone.id),
         )
     )
 
@@ -63,7 +65,7 @@ def queue_due(session: Session, zone_ids: list[int]) -> None:
         trigger = "drift" if drifting else "schedule"
         session.add(Run(zone_id=zone.id, trigger=trigger, created_at=now, due_at=now))
         plan_next_run(session, zone, schedule, now)
-    queue.ring_on_commit(session)
+    queue.wake_on_commit(session)
 
 
 def plan_next_run(session: Session, zone: Zone, schedule: Schedule | None, now: datetime) -> None:
@@ -106,7 +108,7 @@ def _set_due_time(schedule: Schedule, interval_minutes: int | None) -> None:
         schedule.due_at = next_run_time(schedule.zone_id, interval, schedule.last_run_at)
 
 
-LOOK_EVERY_S = 2
+TICK_S = 2
 _MOST_LOOKS_WHILE_READINGS_ARRIVE = 10
 _ZONES_A_TRANSACTION = 200
 
@@ -123,7 +125,7 @@ class Scheduler:
     _revisions: dict[int, int] = field(default_factory=dict)
     _looks: dict[int, int] = field(default_factory=dict)
 
-    def look(self) -> None:
+    def tick(self) -> None:
         with self.database.read() as session:
             intervals_changed = session.execute(changed_intervals().limit(1)).first()
         if intervals_changed:

@@ -10,6 +10,8 @@ from app.database.base import Base, utc_now
 from app.zones.tables import Method
 
 Status = Literal["queued", "running", "accepted", "rejected", "failed"]
+# Only a site's run is skipped: the site has no meter.
+RunStatus = Literal[Status, "skipped"]
 Trigger = Literal["request", "schedule", "drift", "retry"]
 
 PENDING: tuple[Status, ...] = ("queued", "running")
@@ -17,9 +19,13 @@ _RUNNING = text("status = 'running'")
 
 
 class Run(Base):
+    """The fit of one zone or, with `site_id` in place of `zone_id`, of a site's meter model."""
+
     __tablename__ = "training_runs"
     __table_args__ = (
         Index(None, "zone_id", "id"),
+        Index(None, "site_id", "id"),
+        Index(None, "site_run_id"),
         Index(None, "status", "zone_id"),
         Index(
             "uq_training_runs_one_running_per_zone",
@@ -32,13 +38,17 @@ class Run(Base):
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
-    zone_id: Mapped[int] = mapped_column(ForeignKey("zones.id", ondelete="CASCADE"))
-    status: Mapped[Status] = mapped_column(Text, default="queued")
+    zone_id: Mapped[int | None] = mapped_column(ForeignKey("zones.id", ondelete="CASCADE"))
+    site_id: Mapped[int | None] = mapped_column(ForeignKey("sites.id", ondelete="CASCADE"))
+    # The site's run that was requested with this one, and that waits for it.
+    site_run_id: Mapped[int | None]
+    status: Mapped[RunStatus] = mapped_column(Text, default="queued")
     trigger: Mapped[Trigger] = mapped_column(Text)
     requested_by: Mapped[str | None]
     # As they were asked for: None leaves the choice to the moment at which the run starts.
     method: Mapped[Method | None] = mapped_column(Text)
     until: Mapped[datetime | None]
+    activate: Mapped[bool] = mapped_column(default=True)
 
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
     due_at: Mapped[datetime] = mapped_column(default=utc_now)

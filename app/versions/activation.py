@@ -1,12 +1,12 @@
-"""A user's say over versions: rolling back or forward, pinning and deleting."""
+"""Activates, pins and deletes versions on request."""
 
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
-from app.database.base import utc_now
 from app.errors import Conflict
 from app.versions.serving import version_not_found
-from app.versions.tables import ActiveVersion, Version
+from app.versions.store import set_active
+from app.versions.tables import ActiveVersion, Version, VersionCounter
 from app.zones.tables import Zone
 from app.zones.zones import audit_change
 
@@ -16,9 +16,8 @@ def activate(
 ) -> None:
     """`pinned=None` keeps the pin as it is."""
     active, _ = _lock(session, zone, number)
-    previous = active.number
-    if number != previous:
-        active.number, active.activated_at = number, utc_now()
+    previous = active.number if active else None
+    active = set_active(session, zone.id, active, number)
     if pinned is not None:
         active.pinned = pinned
     details = {"version": number, "previous": previous, "pinned": active.pinned}
@@ -27,7 +26,7 @@ def activate(
 
 def delete_version(session: Session, caller: Caller, zone: Zone, number: int) -> None:
     active, version = _lock(session, zone, number)
-    if number == active.number:
+    if active and number == active.number:
         raise Conflict(
             "version_is_active", f"Version {number} is being served. Activate another one first."
         )
@@ -35,10 +34,9 @@ def delete_version(session: Session, caller: Caller, zone: Zone, number: int) ->
     audit_change(session, caller, zone, "model.deleted", version=number)
 
 
-def _lock(session: Session, zone: Zone, number: int) -> tuple[ActiveVersion, Version]:
-    """Every change to a zone's versions holds its `ActiveVersion` row first."""
-    active = session.get(ActiveVersion, zone.id, with_for_update=True, populate_existing=True)
-    version = session.get(Version, (zone.id, number))
-    if active is None or version is None:
+def _lock(session: Session, zone: Zone, number: int) -> tuple[ActiveVersion | None, Version]:
+    session.get(VersionCounter, zone.id, with_for_update=True)
+    version = session.get(Version, (zone.id, number), populate_existing=True)
+    if version is None:
         raise version_not_found(number)
-    return active, version
+    return session.get(ActiveVersion, zone.id, populate_existing=True), version

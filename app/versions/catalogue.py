@@ -33,14 +33,13 @@ def get_diagnostics(session: Session, zone_id: int, number: int | None) -> Diagn
 
 
 def _versions(zone_id: int) -> Select[Version, ActiveVersion]:
-    return select(Version, ActiveVersion).where(
-        Version.zone_id == zone_id, ActiveVersion.zone_id == Version.zone_id
-    )
+    versions = select(Version, ActiveVersion).where(Version.zone_id == zone_id)
+    return versions.outerjoin(ActiveVersion, ActiveVersion.zone_id == Version.zone_id)
 
 
 def _find(
     session: Session, versions: Select[Version, ActiveVersion], number: int | None
-) -> tuple[Version, ActiveVersion]:
+) -> tuple[Version, ActiveVersion | None]:
     wanted = ActiveVersion.number if number is None else number
     if row := session.execute(versions.where(Version.number == wanted)).first():
         return row[0], row[1]
@@ -49,14 +48,14 @@ def _find(
     raise NotFound("no_active_model", "This zone has no model yet. Its `trainings` route says why.")
 
 
-def _view(version: Version, active: ActiveVersion) -> Model:
-    is_active = version.number == active.number
+def _view(version: Version, active: ActiveVersion | None) -> Model:
+    is_active = active is not None and version.number == active.number
     return Model.model_validate(
         {
             **version.report,
             "version": version.number,
             "active": is_active,
-            "pinned": is_active and active.pinned,
+            "pinned": is_active and bool(active and active.pinned),
             "created_at": version.created_at,
             "training_id": version.training_id,
             "package_version": version.package_version,

@@ -32,7 +32,7 @@ class Version(Base):
 
 
 class ActiveVersion(Base):
-    """Exists from a zone's first version on. `last_number` keeps deleted numbers from reuse."""
+    """Exists once a version of the zone has been activated."""
 
     __tablename__ = "active_versions"
 
@@ -42,4 +42,14 @@ class ActiveVersion(Base):
     number: Mapped[int]
     pinned: Mapped[bool] = mapped_column(default=False)
     activated_at: Mapped[datetime] = mapped_column(default=utc_now)
+
+
+class VersionCounter(Base):
+    """Keeps deleted numbers from reuse. Every change to a zone's versions locks this row first."""
+
+    __tablename__ = "version_counters"
+
+    zone_id: Mapped[int] = mapped_column(
+        ForeignKey("zones.id", ondelete="CASCADE"), primary_key=True
+    )
     last_number: Mapped[int]

@@ -10,7 +10,8 @@ from app.measurements.readings import Readings, Samples
 from app.measurements.storage.storing import store
 from app.simulation.zone import simulate
 from app.training import queue
-from app.training.execution.verdict import Verdict, reach_verdict
+from app.training.execution.verdict import reach_verdict
+from app.training.execution.zone_run import ZoneVerdict
 from app.training.requests import request_run
 from app.training.schemas import TrainingRequest
 from app.zones.schemas import ZoneSettings
@@ -97,7 +98,7 @@ def claim(database, lease=LEASE):
         return queue.claim_next(session, lease)
 
 
-def verdict_on(database, held: queue.Claim) -> Verdict:
+def verdict_on(database, held: queue.Claim) -> ZoneVerdict:
     """What a fit process would answer."""
     url = database.url.render_as_string(hide_password=False)
     return reach_verdict(url, held, lambda *_: None)
@@ -105,4 +106,4 @@ def verdict_on(database, held: queue.Claim) -> Verdict:
 
 def finish(database, held, verdict):
     with database.write() as session:
-        return queue.store_verdict(session, held, verdict)
+        return verdict.store(session, held)

@@ -19,8 +19,8 @@ MIDNIGHT = datetime(2026, 1, 1, tzinfo=UTC)
 
 def queued_by_a_new_scheduler(database):
     scheduler = Scheduler(database)
-    scheduler.look()
-    scheduler.look()
+    scheduler.tick()
+    scheduler.tick()
     with database.read() as session:
         return session.scalars(select(Run.trigger).filter_by(status="queued")).all()
 
@@ -97,7 +97,7 @@ def test_an_upload_in_parts_is_awaited_but_not_for_ever(database):
     for part in range(11):
         assert claim(database) is None
         store_zone(database, days(part, part + 1))
-        scheduler.look()
+        scheduler.tick()
     assert claim(database)
 
 

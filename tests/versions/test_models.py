@@ -10,13 +10,12 @@ from sqlalchemy import delete
 from app import __version__
 from app.database.base import utc_now
 from app.database.connection import Database
-from app.thermal.model import ThermalModel
 from app.training.history import fit_of_run
 from app.training.queue import claim_next
 from app.training.tables import Run
 from app.versions.serving import served_model
 from app.versions.store import store_version
-from app.versions.tables import ActiveVersion, Version
+from app.versions.tables import ActiveVersion, Version, VersionCounter
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
 from tests.training.examples import LEASE, finish, store_zone, versions_of
@@ -89,13 +88,15 @@ def test_a_number_given_out_again_after_a_restore_is_not_served_from_memory(
     with database.write() as session:
         session.execute(delete(Version))
         session.execute(delete(ActiveVersion))
-    end_run(replace(accepted, accepted_model=accepted.accepted_model | {"schedule_c": [0]}))
+        session.execute(delete(VersionCounter))
+    other = replace(accepted.accepted_model, schedule_c=np.zeros(1))
+    end_run(replace(accepted, accepted_model=other))
     assert not served_model(database, 1, 1).model.schedule_c.any()
 
 
 @pytest.mark.parametrize(("matrix", "factor"), [("a", 1.1), ("b", -1), ("c", np.nan)])
 def test_a_model_that_breaks_a_guarantee_cannot_be_stored(database, accepted, matrix, factor):
-    model = ThermalModel.from_json(accepted.accepted_model)
+    model = accepted.accepted_model
     plant = replace(model.state_space, **{matrix: factor * getattr(model.state_space, matrix)})
     zone_id = store_zone(database)
     with pytest.raises(ValueError, match="cannot be stored"), database.write() as session:

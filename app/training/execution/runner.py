@@ -56,11 +56,12 @@ class Runner:
         self._process = SupervisedProcess(self._limits)
         self._renewed_at_s = 0.0
 
-    def work_off_queue(self) -> None:
+    def execute_queued_runs(self) -> None:
         """Until no run is waiting, or the database is away."""
         with suppress(Unavailable):
             while not self._stopping.is_set() and (claim := self._claim()):
-                with bound_contextvars(run_id=claim.run_id, zone=claim.zone_name):
+                place = {"site" if claim.zone_id is None else "zone": claim.name}
+                with bound_contextvars(run_id=claim.run_id, **place):
                     try:
                         self._store(claim, self._execute(claim))
                     except ClaimLost:
@@ -99,7 +100,7 @@ class Runner:
             return self._failure(claim, failures.internal_error(error))
         if verdict is None:
             return partial(queue.hand_back, claim=claim, wait=_OUTAGE_PAUSE)
-        return partial(queue.store_verdict, claim=claim, verdict=verdict)
+        return partial(verdict.store, claim=claim)
 
     def _failure(self, claim: Claim, cause: Finding) -> Ending:
         return partial(queue.store_failure, settings=self._settings, claim=claim, cause=cause)

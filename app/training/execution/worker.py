@@ -26,7 +26,7 @@ def run_worker(settings: Settings) -> int:
         def execute_runs() -> None:
             if not hasattr(own, "runner"):
                 own.runner = stack.enter_context(closing(Runner(settings, database, stopping)))
-            own.runner.work_off_queue()
+            own.runner.execute_queued_runs()
 
         app.task(execute_runs, name=TASK, shared=False)
         signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)

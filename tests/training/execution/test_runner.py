@@ -37,7 +37,7 @@ def working(settings, **changes):
             closing(Database(settings.database_url)) as database,
             closing(Runner(settings, database, stopping)) as runner,
         ):
-            runner.work_off_queue()
+            runner.execute_queued_runs()
 
     with ThreadPoolExecutor() as threads:
         done = threads.submit(work)

@@ -1,0 +1,45 @@
+"""What a server does besides answering requests. A new periodic job goes into `periodic_jobs`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from app.database.connection import Database
+from app.jobs.periodic import Job, running_jobs
+from app.measurements.storage.deletion import apply_retention
+from app.monitoring.background import health_check_job
+from app.settings import Settings
+from app.training.execution.threads import executing_runs
+from app.training.queue import recover_abandoned
+from app.training.schedule import TICK_S, Scheduler
+
+_HOUR_S = 3600
+
+
+def periodic_jobs(settings: Settings, database: Database) -> list[Job]:
+    """The jobs that are not exclusive lock the queue of runs instead."""
+    jobs = [
+        Job("recovery", TICK_S, lambda _: recover_abandoned(database, settings), exclusive=False)
+    ]
+    if settings.scheduler_enabled:
+        scheduler = Scheduler(database)
+        jobs += [
+            Job("training_schedule", TICK_S, lambda _: scheduler.tick(), exclusive=False),
+            health_check_job(database),
+        ]
+    if days := settings.retention_days:
+        # The name holds the setting, so that a changed setting applies from the next start.
+        name = f"reading_retention_{days}"
+        jobs.append(Job(name, _HOUR_S, lambda _: apply_retention(database, days)))
+    return jobs
+
+
+@contextmanager
+def in_background(settings: Settings, database: Database) -> Iterator[None]:
+    """On leaving, runs in progress go back to the queue, and no thread or child is left."""
+    lease = timedelta(seconds=settings.run_lease_seconds)
+    with (
+        running_jobs(database, periodic_jobs(settings, database), lease),
+        executing_runs(settings, database),
+    ):
+        yield

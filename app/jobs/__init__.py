@@ -1,0 +1,1 @@
+"""Coordinates background work between the processes that share a database."""

@@ -1,0 +1,122 @@
+"""Training a whole site, and waiting for its import."""
+
+from datetime import timedelta
+
+import pytest
+from sqlalchemy import select, update
+
+from app.database.base import utc_now
+from app.jobs.holds import hold_training
+from app.jobs.tables import TrainingHold
+from app.training import history, requests
+from app.training.schedule import Scheduler
+from app.training.schemas import TrainingRequest
+from app.training.tables import Run
+from app.zones.tables import Site
+from tests.support.databases import both_engines
+from tests.support.problems import assert_problem
+from tests.training.examples import CALLER, claim, days, finish, post_zone, store_zone, verdict_on
+
+TRAININGS = "/v1/sites/campus/trainings"
+
+
+@pytest.fixture
+def campus(database):
+    """A site with the zones `a` and `b`, and no service to execute their runs."""
+    with database.write() as session:
+        session.add(site := Site(name="campus", timezone="UTC"))
+    for zone in "ab":
+        store_zone(database, days(0, 1), zone, site="campus")
+    return site
+
+
+def request(database, settings, site):
+    with database.write() as session:
+        return requests.request_site_run(session, settings, CALLER, site, TrainingRequest())
+
+
+def shown(database, site, run_id):
+    with database.read() as session:
+        return history.get_site_run(session, site.id, run_id)
+
+
+def scheduled(database):
+    scheduler = Scheduler(database)
+    scheduler.tick()
+    scheduler.tick()
+    with database.read() as session:
+        return session.scalars(select(Run).filter_by(status="queued")).all()
+
+
+def test_one_request_trains_every_zone_of_a_site(client, key_headers):
+    client.put("/v1/sites/campus", json={"timezone": "UTC"})
+    assert_problem(client.post(TRAININGS), 409, "site_has_no_zones")
+    post_zone(client, days(), "office", site="campus")
+    post_zone(client, days(0, 1), "new", site="campus")
+    post_zone(client, days(0, 1), "elsewhere")
+
+    answer = client.post(f"{TRAININGS}?wait=true", json={"method": "multilag"})
+    training = answer.json()
+    assert (answer.status_code, training["status"], training["progress"]) == (200, "finished", 1)
+    statuses = {zone: run["status"] for zone, run in training["zones"].items()}
+    assert statuses == {"office": "accepted", "new": "rejected"}
+    assert training["meter_model"]["status"] == "skipped"
+    assert client.get("/v1/zones/office/models/active").json()["method"] == "multilag"
+    assert client.get(answer.headers["Location"]).json() == training
+    del training["zones"]
+    assert client.get(TRAININGS).json() == {"trainings": [training], "next": None}
+    assert_problem(client.delete(answer.headers["Location"]), 409, "training_finished")
+
+    client.put("/v1/sites/other", json={"timezone": "UTC"})
+    answer = client.get(f"/v1/sites/other/trainings/{training['id']}")
+    assert_problem(answer, 404, "training_not_found")
+    assert client.post(TRAININGS, headers=key_headers("admin", site="other")).status_code == 403
+
+
+@both_engines
+def test_the_site_waits_for_its_zones(database, settings, campus, accepted):
+    run_id = request(database, settings, campus)
+    assert shown(database, campus, run_id).status == "queued"
+    first, second = claim(database), claim(database)
+    finish(database, first, accepted)
+    assert claim(database) is None
+    halfway = shown(database, campus, run_id)
+    assert (halfway.status, halfway.progress) == ("running", pytest.approx(1 / 3))
+    assert (halfway.counts["accepted"], halfway.counts["running"]) == (1, 1)
+    finish(database, second, accepted)
+    last = claim(database)
+    finish(database, last, verdict_on(database, last))
+    assert shown(database, campus, run_id).status == "finished"
+
+
+@both_engines
+def test_cancelling_keeps_the_runs_that_ended(database, settings, campus, accepted):
+    run_id = request(database, settings, campus)
+    finish(database, claim(database), accepted)
+    with database.write() as session:
+        requests.cancel_site_run(session, CALLER, campus, run_id)
+    with database.read() as session:
+        assert session.scalars(select(Run.status)).all() == ["accepted"]
+
+
+@both_engines
+def test_nothing_is_scheduled_or_started_during_an_import(database, settings, campus):
+    alone = store_zone(database, days(0, 1), "alone")
+    with hold_training(database, site_id=campus.id):
+        store_zone(database, days(0, 1), "made by the import", site="campus")
+        with hold_training(database, zone_id=alone):
+            assert scheduled(database) == []
+        assert [run.zone_id for run in scheduled(database)] == [alone]
+        request(database, settings, campus)
+        assert (claim(database).zone_id, claim(database)) == (alone, None)
+    assert claim(database).name == "a"
+
+
+def test_the_hold_of_a_killed_import_runs_out(database, campus):
+    with database.write() as session:
+        later = utc_now() + timedelta(minutes=1)
+        session.add(TrainingHold(holder="killed", site_id=campus.id, lease_until=later))
+    assert scheduled(database) == []
+    with database.write() as session:
+        session.execute(update(TrainingHold).values(lease_until=utc_now()))
+    assert len(scheduled(database)) == 2
