@@ -35,8 +35,8 @@ class Training(BaseModel):
     )
     version: int | None = Field(description="The version that an accepted run made.")
     activated: bool = Field(
-        description="Whether that version became the active one. It does not while the zone is pinned, or "
-        "with `activate: false`."
+        description="Whether that version became the active one. It does not while the zone is "
+        "pinned, or with `activate: false`."
     )
     findings: list[Finding]
     trigger: Trigger = Field(description="What called for the run.")

@@ -107,7 +107,7 @@ def test_retries_wait_longer_each_time_and_then_stop(database, settings):
 def test_a_verdict_that_cannot_be_stored_leaves_nothing_behind(database, settings, accepted):
     queue_run(database, settings)
     held = claim(database)
-    with pytest.raises(Exception, match="bytes|binary|type"):
+    with pytest.raises(Exception, match=r"bytes|binary|type"):
         finish(database, held, replace(accepted, diagnostics=object()))
     assert (all_runs(database)[0].status, version_count(database)) == ("running", 0)
     assert finish(database, held, accepted).version == 1
