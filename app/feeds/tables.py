@@ -1,4 +1,4 @@
-"""Weather forecasts."""
+"""Weather forecasts and dated prices."""
 
 from typing import Any
 
@@ -17,3 +17,16 @@ class Forecast(Base):
     issued_us: Mapped[int] = mapped_column(primary_key=True)
     # For each signal, its times in Unix microseconds and its values.
     signals: Mapped[dict[str, Any]]
+
+
+class Price(Base):
+    """The price from `start_us` up to `stop_us`. The key leads a query to the first in force."""
+
+    __tablename__ = "site_prices"
+
+    site_id: Mapped[int] = mapped_column(
+        ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True
+    )
+    stop_us: Mapped[int] = mapped_column(primary_key=True)
+    start_us: Mapped[int]
+    price_per_kwh: Mapped[float]

@@ -1,4 +1,4 @@
-"""Routes for zones, their excluded periods, and sites."""
+"""Routes for zones and sites, their closures, and excluded periods."""
 
 from typing import Annotated
 
@@ -9,9 +9,12 @@ from app.access.caller import Caller
 from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.api.types import Identifier
-from app.zones import exclusions, sites, zones
-from app.zones.lookup import SiteName, ZoneName, find_site, find_zone
+from app.zones import closures, exclusions, sites, zones
+from app.zones.lookup import Address, SiteName, ZoneName, find_site, find_zone
 from app.zones.schemas import (
+    Closure,
+    ClosureList,
+    ClosureRequest,
     Exclusion,
     ExclusionList,
     ExclusionRequest,
@@ -24,12 +27,11 @@ from app.zones.schemas import (
     ZoneSettings,
     ZoneView,
 )
+from app.zones.tables import Site, Zone
 
 router = api_router("Zones and sites")
 
-ExclusionId = Annotated[
-    Identifier, Path(description="The period's `id`.", examples=["9c1e44b07a52"])
-]
+PeriodId = Annotated[Identifier, Path(description="The period's `id`.", examples=["9c1e44b07a52"])]
 
 
 @router.put("/v1/zones/{zone}", summary="Create or change a zone")
@@ -81,7 +83,7 @@ def list_exclusions(zone: ZoneName, caller: Reader, db: Db) -> ExclusionList:
 @router.delete(
     "/v1/zones/{zone}/exclusions/{exclusion_id}", status_code=204, summary="Take an exclusion back"
 )
-def remove_exclusion(zone: ZoneName, exclusion_id: ExclusionId, caller: Admin, db: Db) -> None:
+def remove_exclusion(zone: ZoneName, exclusion_id: PeriodId, caller: Admin, db: Db) -> None:
     """Later runs learn from the period again."""
     with db.write() as session:
         exclusions.remove_exclusion(session, caller, zone, exclusion_id)
@@ -113,3 +115,49 @@ def delete_site(site: SiteName, caller: Admin, db: Db) -> None:
     """With its readings and forecasts. A site that still has zones is refused."""
     with db.write() as session:
         sites.delete_site(session, caller, site)
+
+
+@router.post("/v1/zones/{zone}/closures", status_code=201, summary="Add a closure to a zone")
+def add_zone_closure(zone: ZoneName, body: ClosureRequest, caller: Admin, db: Db) -> Closure:
+    """Fits, forecasts and comfort schedules treat the zone as empty. It may be past or future."""
+    with db.write() as session:
+        return closures.add_closure(session, caller, Address(Zone, zone), body)
+
+
+@router.get("/v1/zones/{zone}/closures", summary="List a zone's closures")
+def list_zone_closures(zone: ZoneName, caller: Reader, db: Db) -> ClosureList:
+    """Earliest first, with the coming public holidays."""
+    with db.read() as session:
+        return closures.list_closures(find_zone(session, caller, zone))
+
+
+@router.delete(
+    "/v1/zones/{zone}/closures/{closure_id}", status_code=204, summary="Delete a zone's closure"
+)
+def remove_zone_closure(zone: ZoneName, closure_id: PeriodId, caller: Admin, db: Db) -> None:
+    """The period counts as open again."""
+    with db.write() as session:
+        closures.remove_closure(session, caller, Address(Zone, zone), closure_id)
+
+
+@router.post("/v1/sites/{site}/closures", status_code=201, summary="Add a closure to a site")
+def add_site_closure(site: SiteName, body: ClosureRequest, caller: Admin, db: Db) -> Closure:
+    """It applies to every zone of the site, and to its meter model. It may be past or future."""
+    with db.write() as session:
+        return closures.add_closure(session, caller, Address(Site, site), body)
+
+
+@router.get("/v1/sites/{site}/closures", summary="List a site's closures")
+def list_site_closures(site: SiteName, caller: Reader, db: Db) -> ClosureList:
+    """Earliest first, with the coming public holidays."""
+    with db.read() as session:
+        return closures.list_closures(find_site(session, caller, site))
+
+
+@router.delete(
+    "/v1/sites/{site}/closures/{closure_id}", status_code=204, summary="Delete a site's closure"
+)
+def remove_site_closure(site: SiteName, closure_id: PeriodId, caller: Admin, db: Db) -> None:
+    """The period counts as open again."""
+    with db.write() as session:
+        closures.remove_closure(session, caller, Address(Site, site), closure_id)

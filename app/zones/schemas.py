@@ -1,14 +1,35 @@
-"""Zones, sites and excluded periods, as the API takes and gives them."""
+"""Zones, sites, excluded periods and closures, as the API takes and gives them."""
 
-from datetime import datetime
+import re
+from datetime import date, datetime
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
-from app.api.types import ApiModel, Cursor, FreeText, Identifier, UtcTime
+from app.api.types import (
+    EARLIEST_TIME,
+    LATEST_TIME,
+    ApiModel,
+    Cursor,
+    FreeText,
+    Identifier,
+    Number,
+    UtcTime,
+)
+from app.zones.closed_periods import check_holidays_code
 from app.zones.heat_source import METERED, HeatSource
 from app.zones.signals import SIGNALS, SITE_SIGNALS, Stamp
-from app.zones.tables import Method
+from app.zones.tables import Method, WeatherSource
 from app.zones.timezones import check_timezone
 
 
@@ -27,6 +48,15 @@ def _number_only(value: object) -> object:
     return value
 
 
+def _date_or_time(value: object, as_time: ValidatorFunctionWrapHandler) -> object:
+    if not (isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)):
+        return as_time(value)
+    day = date.fromisoformat(value)
+    if not EARLIEST_TIME.year <= day.year < LATEST_TIME.year:
+        raise ValueError(f"Give a date from {EARLIEST_TIME.year} to {LATEST_TIME.year - 1}")
+    return day
+
+
 # Unlike a strict integer, this takes 15.0.
 _WHOLE = BeforeValidator(_number_only)
 _SIGNAL_NAMES: dict[str, Any] = {"enum": list(SIGNALS)}
@@ -34,6 +64,13 @@ _SITE_SIGNAL_NAMES: dict[str, Any] = {"enum": list(SITE_SIGNALS)}
 SignalName = Annotated[str, one_of(tuple(SIGNALS)), Field(json_schema_extra=_SIGNAL_NAMES)]
 SiteSignalName = Annotated[str, one_of(SITE_SIGNALS), Field(json_schema_extra=_SITE_SIGNAL_NAMES)]
 Timezone = Annotated[str, AfterValidator(check_timezone)]
+HolidaysCode = Annotated[str, Field(max_length=100), AfterValidator(check_holidays_code)]
+# A time, or a `date` where only a date was given.
+DateOrTime = Annotated[
+    UtcTime,
+    WrapValidator(_date_or_time),
+    WithJsonSchema({"anyOf": [{"type": "string", "format": f} for f in ("date-time", "date")]}),
+]
 _ON_CHANGE = "Signals that are logged only when they change. Their silences are never gaps."
 _MEANS = (
     "Signals that are means over the interval that starts or ends at their time, such as "
@@ -113,6 +150,22 @@ class SiteSettings(ApiModel):
     forecast_max_age_hours: Annotated[int, Field(ge=1, le=384), _WHOLE] = Field(
         default=24, description="A weather forecast issued longer ago than this is not used."
     )
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = Field(
+        default=None, description="Degrees north."
+    )
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = Field(
+        default=None, description="Degrees east."
+    )
+    weather_source: WeatherSource | None = Field(
+        default=None,
+        description="Where to fetch forecasts and missing past weather. It needs `latitude` and "
+        "`longitude`. With null, nothing is fetched.",
+    )
+    holidays: HolidaysCode | None = Field(
+        default=None,
+        description="The site is closed on the public holidays of this country or region, such "
+        "as `US` or `DE-BY`.",
+    )
 
 
 class SiteView(BaseModel):
@@ -123,6 +176,10 @@ class SiteView(BaseModel):
     logged_on_change: list[str]
     interval_means: dict[str, Stamp]
     forecast_max_age_hours: int
+    latitude: float | None
+    longitude: float | None
+    weather_source: WeatherSource | None
+    holidays: str | None
     created_at: datetime
 
 
@@ -156,3 +213,37 @@ class Exclusion(BaseModel):
 
 class ExclusionList(BaseModel):
     exclusions: list[Exclusion]
+
+
+class ClosureRequest(ApiModel):
+    start: DateOrTime = Field(
+        description="Closed from this time, or from the start of this local date.",
+        examples=["2026-12-24"],
+    )
+    end: DateOrTime = Field(
+        description="Closed until this time, or until the end of this local date.",
+        examples=["2026-12-31"],
+    )
+    note: FreeText = Field(default="", description="Why.", examples=["Winter break"])
+
+
+class Closure(BaseModel):
+    """A period in which a zone or a whole site is empty."""
+
+    id: str = Field(examples=["9c1e44b07a52"])
+    start: datetime
+    end: datetime
+    note: str
+    created_at: datetime
+    created_by: str = Field(description="The name of the key that added it.")
+
+
+class PublicHoliday(BaseModel):
+    date: date
+    name: str
+
+
+class ClosureList(BaseModel):
+    closures: list[Closure]
+    site_closures: list[Closure] = Field(description="For a zone, those of its site.")
+    holidays: list[PublicHoliday] = Field(description="The site's, for the next twelve months.")

@@ -11,15 +11,24 @@ from app.zones.schemas import ListQuery, SitePage, SiteSettings, SiteView
 from app.zones.tables import Site, Zone
 from app.zones.zones import apply_changes, audit_change, lock_members, page_of
 
+_SEEN_BY_A_FIT = {"timezone", "logged_on_change", "interval_means", "holidays", "weather_source"}
+
 
 def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings) -> Site:
     """Create the site, or change the settings that were given."""
     caller.check_site(name)
     created = _create_if_absent(session, name, settings)
     site = find_site(session, caller, name, lock=True)
-    wanted = settings.model_dump(exclude_unset=True, exclude_none=True)
+    wanted = settings.model_dump(exclude_unset=True)
+    wanted["timezone"] = settings.timezone or site.timezone
     changes = apply_changes(site, wanted)
-    if changes.keys() & {"timezone", "logged_on_change", "interval_means"}:
+    if site.weather_source and (site.latitude is None or site.longitude is None):
+        raise InvalidInput(
+            "location_missing",
+            "A site with a `weather_source` needs a `latitude` and a `longitude`. "
+            "Give both, or set `weather_source` to null.",
+        )
+    if changes.keys() & _SEEN_BY_A_FIT:
         for zone in lock_members(session, site):
             zone.timezone = site.timezone
             zone.note_changed_history()

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from app.database.base import Base, utc_now
 
 Method = Literal["auto", "spdir", "multilag"]
+WeatherSource = Literal["open-meteo"]
 
 
 class Place(Base):
@@ -22,6 +23,7 @@ class Place(Base):
     timezone: Mapped[str]
     logged_on_change: Mapped[list[str]] = mapped_column(default=list)
     interval_means: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    closures: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]")
     # For each signal, the BMS's name for it and its unit.
     points: Mapped[dict[str, Any]] = mapped_column(default=dict)
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
@@ -31,6 +33,10 @@ class Site(Place):
     __tablename__ = "sites"
 
     forecast_max_age_hours: Mapped[int] = mapped_column(default=24)
+    latitude: Mapped[float | None]
+    longitude: Mapped[float | None]
+    weather_source: Mapped[WeatherSource | None] = mapped_column(Text)
+    holidays: Mapped[str | None]
 
     @property
     def site_name(self) -> str:

@@ -1,14 +1,41 @@
 """Add interval means, closures, a site's location, dated prices and the weather feed."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
 revision = "0002"
 down_revision = "0001"
 
+INT64 = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 JSON = sa.JSON(none_as_null=True)
 
 
 def upgrade() -> None:
     for table in ("sites", "zones"):
         op.add_column(table, sa.Column("interval_means", JSON, nullable=False, server_default="{}"))
+        op.add_column(table, sa.Column("closures", JSON, nullable=False, server_default="[]"))
+    op.add_column("sites", sa.Column("latitude", sa.Double()))
+    op.add_column("sites", sa.Column("longitude", sa.Double()))
+    op.add_column("sites", sa.Column("weather_source", sa.Text()))
+    op.add_column("sites", sa.Column("holidays", sa.Text()))
+    _create_site_table(
+        "site_prices",
+        sa.Column("stop_us", INT64, nullable=False),
+        sa.Column("start_us", INT64, nullable=False),
+        sa.Column("price_per_kwh", sa.Double(), nullable=False),
+        key=["stop_us"],
+    )
+
+
+def _create_site_table(name: str, *columns: sa.Column[Any], key: list[str]) -> None:
+    op.create_table(
+        name,
+        sa.Column("site_id", INT64, nullable=False),
+        *columns,
+        sa.ForeignKeyConstraint(
+            ["site_id"], ["sites.id"], name=f"fk_{name}_site_id", ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("site_id", *key, name=f"pk_{name}"),
+    )
