@@ -15,6 +15,7 @@ from app.api import health
 from app.api.middleware import ObserveRequests
 from app.api.openapi import describe_api
 from app.api.problems import answer_errors_with_problems
+from app.background import in_background
 from app.control import routes as control
 from app.control.setpoints import routes as setpoints
 from app.control.trials import routes as trials
@@ -25,10 +26,8 @@ from app.measurements import routes as measurements
 from app.meters import routes as meters
 from app.monitoring import metrics
 from app.monitoring import routes as monitoring
-from app.monitoring.background import monitoring_in_background
 from app.settings import Settings
 from app.training import routes as training
-from app.training.background import training_in_background
 from app.versions import routes as versions
 from app.web import routes as web
 from app.zones import routes as zones
@@ -99,7 +98,6 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     with (
         closing(database),
         saving_tally(database),
-        training_in_background(settings, database),
-        monitoring_in_background(settings, database),
+        in_background(settings, database),
     ):
         yield
