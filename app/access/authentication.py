@@ -7,13 +7,13 @@ import orjson
 from fastapi import Depends, Request
 from sqlalchemy import Text, bindparam, cast, select
 from sqlalchemy.orm import Session
-from starlette.concurrency import run_in_threadpool
 
 from app.access.caller import Caller, Scope
 from app.access.keys import digest_of
 from app.access.tables import Key
 from app.api.dependencies import database_of
 from app.api.routing import Guard
+from app.api.threads import run_reader
 from app.database.connection import Database
 from app.database.lookup import Lookup
 from app.errors import Unauthorized
@@ -34,7 +34,7 @@ async def authenticate(request: Request, secret: str | None) -> Caller:
         # Reading one row never waits, and takes less time than a change of thread.
         caller = _find_caller(database, digest)
     else:
-        caller = await run_in_threadpool(_find_caller, database, digest)
+        caller = await run_reader(_find_caller, database, digest)
     if caller is None:
         raise Unauthorized(
             "key_invalid",

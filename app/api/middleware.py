@@ -16,6 +16,7 @@ log = structlog.get_logger()
 
 _BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
 LATENCY_BUCKETS = (*map(str, _BOUNDS_S), "+Inf")
+UNKNOWN_ROUTE = ("other", "other")
 _PLAUSIBLE_REQUEST_ID = re.compile(rb"[\w.-]{8,64}")
 _CLIENT_WENT_AWAY = 499
 
@@ -82,7 +83,7 @@ def _record(scope: Scope, status: int, duration_s: float) -> None:
     # Labels come from our own routes only, so callers cannot multiply them.
     route = scope.get("route")
     known = scope["method"] in (getattr(route, "methods", None) or ())
-    labels = (scope["method"], scope["route"].path) if known else ("other", "other")
+    labels = (scope["method"], scope["route"].path) if known else UNKNOWN_ROUTE
     tally = scope["app"].state.database.tally
     tally.add("http_requests", 1, *labels, str(status))
     tally.add("http_seconds", duration_s, *labels)

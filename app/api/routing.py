@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Iterator
+from contextlib import nullcontext
+from functools import partial, wraps
+from inspect import iscoroutinefunction
 from typing import Any
 from urllib.parse import unquote
 
@@ -9,15 +12,16 @@ from fastapi import APIRouter, Request, Response
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
-from starlette.concurrency import run_in_threadpool
 from starlette.routing import Match
 from starlette.types import Scope
 
 from app.api.bodies import MAX_JSON_BYTES, parse_json, read_body
 from app.api.problems import invalid_request
+from app.api.threads import run_in_turn, run_reader, writers_turn
 from app.errors import InvalidInput
 
 _PARSED_IN_PLACE_BYTES = 2**18
+_SCOPES_THAT_ONLY_READ = {"read", "control"}
 
 
 class Guard(ABC):
@@ -43,6 +47,25 @@ def api_router(tag: str, **options: Any) -> APIRouter:
 
 
 class ApiRoute(APIRoute):
+    """A plain function runs on a reader's thread, unless it may write: then it waits its turn.
+
+    It may write if it is not a GET, and neither a `read` nor a `control` key may call it.
+    An async function chooses for itself, with `run_reader` and `run_writer`.
+    """
+
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        self._blocks = not iscoroutinefunction(endpoint)
+
+        @wraps(endpoint)
+        async def on_a_thread(**arguments: Any) -> Any:
+            return await self._run(partial(endpoint, **arguments))
+
+        super().__init__(path, on_a_thread if self._blocks else endpoint, **options)
+        scopes = {scope for guard in self.guards for scope in guard.scopes}
+        only_reads = {"GET", "HEAD"} & set(self.methods or ()) or scopes & _SCOPES_THAT_ONLY_READ
+        self.waits_with_writers = self._blocks and not only_reads
+        self._run = run_in_turn if self.waits_with_writers else run_reader
+
     @property
     def guards(self) -> list[Guard]:
         calls: list[object] = [dependant.call for dependant in _walk(self.dependant)]
@@ -74,28 +97,26 @@ class ApiRoute(APIRoute):
             for guard in guards:
                 await guard.admit(request)
             _check_url(request, known_query)
-            return await handle(await _JsonRequest.read(request) if takes_json else request)
+            body = await read_body(request, MAX_JSON_BYTES) if takes_json else b""
+            # Parsed, a body is many times its size, so that waits for the turn as well.
+            async with writers_turn(len(body)) if self.waits_with_writers else nullcontext():
+                return await handle(await self._with_json(request, body) if takes_json else request)
 
         return check_and_handle
+
+    async def _with_json(self, request: Request, body: bytes) -> Request:
+        if len(body) > _PARSED_IN_PLACE_BYTES:
+            return _JsonRequest(request, body, await self._run(parse_json, body))
+        return _JsonRequest(request, body, parse_json(body) if body else None)
 
 
 class _JsonRequest(Request):
     """A request whose body was read within limits, and parsed whatever its content type."""
 
-    _content: bytes
-    _document: Any
-
-    @classmethod
-    async def read(cls, request: Request) -> "_JsonRequest":
-        content = await read_body(request, MAX_JSON_BYTES)
+    def __init__(self, request: Request, content: bytes, document: Any) -> None:
         headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
-        parsed = cls({**request.scope, "headers": headers}, request.receive)
-        parsed._content = content
-        if len(content) > _PARSED_IN_PLACE_BYTES:
-            parsed._document = await run_in_threadpool(parse_json, content)
-        elif content:
-            parsed._document = parse_json(content)
-        return parsed
+        super().__init__({**request.scope, "headers": headers}, request.receive)
+        self._content, self._document = content, document
 
     async def body(self) -> bytes:
         return self._content

@@ -10,8 +10,9 @@ import click
 
 # Requests in flight get this long to finish. Docker kills a container ten seconds after SIGTERM.
 _GRACE_S = 5
-# Longer than a proxy's usual 60 s, so that it never reuses a connection that is being closed.
-_KEEP_ALIVE_S = 75
+# Longer than proxies keep an idle connection (nginx 60 s, Traefik 90 s, Caddy 120 s), so that none
+# reuses a connection that is being closed.
+_KEEP_ALIVE_S = 150
 
 
 @click.command()

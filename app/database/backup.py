@@ -40,6 +40,7 @@ def back_up(url: str, target: Path) -> None:
             closing(sqlite3.connect(source, timeout=LOCK_WAIT_S)) as live,
             closing(sqlite3.connect(partial)) as copy,
         ):
+            copy.execute("PRAGMA fullfsync = ON")
             live.backup(copy)  # In one step it reads one snapshot, and holds up no writer.
             copy.execute("PRAGMA journal_mode = DELETE")
             _check_integrity(copy, source)

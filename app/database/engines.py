@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.errors import InvalidInput
 
@@ -21,9 +22,8 @@ _POSTGRESQL_DEFAULTS = {
     "tcp_user_timeout": "25000",
 }
 # The default compression takes a fifth of the time of storing a batch. Not every server has lz4.
-_PREFER_LZ4 = (
-    "SELECT set_config(name, 'lz4', false) FROM pg_settings "
-    "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+_HAS_LZ4 = (
+    "SELECT 1 FROM pg_settings WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
 )
 
 
@@ -62,13 +62,31 @@ def _postgresql_engine(url: URL, writes: bool) -> Engine:
     )
 
     @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        connection.execute(f"SET lock_timeout = '{LOCK_WAIT_S}s'")
-        if writes:
-            connection.execute(_PREFER_LZ4)
+    def configure(connection: Any, record: ConnectionPoolEntry) -> None:
+        settings = [f"lock_timeout = '{LOCK_WAIT_S}s'"]
+        if writes and connection.execute(_HAS_LZ4).fetchone():
+            settings.append("default_toast_compression = lz4")
+        if _is_behind_pooler(connection):
+            # Each transaction may get another session, so nothing may be left in one.
+            connection.prepare_threshold = None
+            record.info["at_begin"] = "; ".join(f"SET LOCAL {each}" for each in settings)
+        else:
+            connection.execute("; ".join(f"SET {each}" for each in settings))
         connection.commit()
 
+    def begin(connection: Connection) -> None:
+        if statements := connection.info.get("at_begin"):
+            connection.connection.cursor().execute(statements)
+
+    if writes:
+        event.listen(engine, "begin", begin)
     return engine
+
+
+def _is_behind_pooler(connection: Any) -> bool:
+    """A pooler, such as PgBouncer, greets its clients with a process id that it has made up."""
+    (real_id,) = connection.execute("SELECT pg_backend_pid()").fetchone()
+    return bool(real_id != connection.info.backend_pid)
 
 
 def _sqlite_engine(url: URL, writes: bool) -> Engine:
@@ -85,6 +103,8 @@ def _sqlite_engine(url: URL, writes: bool) -> Engine:
         if writes:
             connection.execute("PRAGMA foreign_keys = ON")
             connection.execute("PRAGMA synchronous = FULL")
+            # On macOS, a plain fsync leaves the data in the drive's cache. Elsewhere, no effect.
+            connection.execute("PRAGMA fullfsync = ON")
             connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
         else:
             connection.execute("PRAGMA query_only = ON")

@@ -10,6 +10,7 @@ Counts = dict[tuple[str, ...], float]
 class Tally:
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self.saving = threading.Lock()
         self._counts: Counts = defaultdict(float)
 
     def add(self, name: str, amount: float = 1, *labels: str) -> None:

@@ -36,8 +36,28 @@ def saving_tally(database: Database) -> Iterator[None]:
         save_tally(database)
 
 
+def save_tally_within(database: Database, wait_s: float) -> None:
+    """Start a save, and wait at most `wait_s` for it. Behind other writers, it ends later."""
+
+    def save_unless_one_is_stuck() -> None:
+        if database.tally.saving.acquire(timeout=wait_s):
+            try:
+                _save(database)
+            finally:
+                database.tally.saving.release()
+
+    saver = threading.Thread(target=save_unless_one_is_stuck, name="tally", daemon=True)
+    saver.start()
+    saver.join(wait_s)
+
+
 def save_tally(database: Database) -> None:
     """Add this process's counts to the totals. While that fails, they are kept for next time."""
+    with database.tally.saving:
+        _save(database)
+
+
+def _save(database: Database) -> None:
     counts = database.tally.take()
     if not counts:
         return

@@ -10,7 +10,7 @@ from app.database import engines
 from app.database.connection import Database, count
 from app.database.totals import read_totals, save_tally
 from app.errors import Unavailable
-from tests.support.databases import both_engines, postgresql_only
+from tests.support.databases import both_engines, postgresql_only, sqlite_only
 from tests.support.outages import DatabaseProxy
 
 
@@ -87,3 +87,16 @@ def test_writers_compress_with_lz4_where_the_server_has_it(database):
     if "lz4" not in methods:
         pytest.skip("This PostgreSQL has no lz4.")
     assert chosen == "lz4"
+
+
+@postgresql_only
+def test_statements_are_prepared_where_no_pooler_is_in_the_way(database):
+    with database.read() as session:
+        assert session.connection().connection.prepare_threshold is not None
+
+
+@sqlite_only
+def test_a_commit_to_sqlite_reaches_the_disk_on_macos_too(database):
+    with database.write() as session:
+        pragmas = [session.scalar(text(f"PRAGMA {name}")) for name in ("synchronous", "fullfsync")]
+    assert pragmas == [2, 1]

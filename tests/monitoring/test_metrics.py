@@ -64,5 +64,13 @@ def test_runs_the_queue_and_the_age_of_the_active_model(populated_url):
 def test_callers_cannot_multiply_the_series(client):
     client.get("/first")
     client.request("BREW", "/v1/zones")
-    routes = {key[1:3] for key in scrape(client) if key[0] == "http_requests_total"}
-    assert routes == {("other", "other")}
+    counted = [key for key, value in scrape(client).items() if value]
+    assert {key[1:3] for key in counted if key[0] == "http_requests_total"} == {("other", "other")}
+
+
+def test_a_routes_first_500_is_an_increase_from_zero(client, monkeypatch):
+    series = "http_requests_total", "GET", "/v1/keys", "500"
+    assert scrape(client)[series] == 0
+    monkeypatch.setattr("app.access.keys.list_keys", lambda *_: 1 / 0)
+    assert client.get("/v1/keys").status_code == 500
+    assert scrape(client)[series] == 1

@@ -11,7 +11,6 @@ from urllib.parse import parse_qs
 
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import JSONResponse
-from starlette.concurrency import run_in_threadpool
 
 from app import __version__
 from app.access.authentication import authenticate
@@ -20,6 +19,7 @@ from app.api.bodies import read_body
 from app.api.dependencies import Db
 from app.api.problems import error_headers
 from app.api.routing import ApiRoute, Guard, api_router
+from app.api.threads import run_writer
 from app.errors import AppError, TooLarge
 from app.measurements.influx.line_protocol import NANOSECONDS
 from app.measurements.influx.writing import write_lines
@@ -110,7 +110,9 @@ async def write(
         raise AppError("invalid_precision", f"Give a precision of {', '.join(NANOSECONDS)}.")
     body = await read_body(request, MAX_BYTES)
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
-    await run_in_threadpool(lambda: write_lines(db, caller, _text(body, encoding), tick_ns))
+    await run_writer(
+        lambda: write_lines(db, caller, _text(body, encoding), tick_ns), body_bytes=len(body)
+    )
 
 
 @router.head("/ping", status_code=204, include_in_schema=False)
