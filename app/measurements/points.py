@@ -1,7 +1,7 @@
 """The names and units under which a zone's or site's BMS knows its signals."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 from sqlalchemy.orm import Session
@@ -10,7 +10,7 @@ from app.access.caller import Caller
 from app.api.types import ApiModel, FreeText
 from app.errors import InvalidInput
 from app.measurements.files import SavedPoint
-from app.measurements.units import recognise, units_of
+from app.measurements.units import readable_units, recognise, units_of
 from app.zones.schemas import SignalName
 from app.zones.signals import SIGNALS, SITE_SIGNALS, ZONE_SIGNALS, Signal, belongs_elsewhere
 from app.zones.tables import Site, Zone
@@ -38,7 +38,7 @@ class Points(ApiModel):
     @model_validator(mode="after")
     def _units_suit_their_signals(self) -> Self:
         for name, point in self.points.items():
-            units = units_of(SIGNALS[name].quantity)
+            units = readable_units(SIGNALS[name].quantity)
             point.unit = point.unit and (recognise(point.unit) or point.unit)
             if units and point.unit not in units:
                 raise ValueError(f"Give {name} one of the units {', '.join(units)}")
@@ -74,11 +74,17 @@ def check_signals(place: Zone | Site, signals: Collection[str]) -> None:
         raise InvalidInput(code, " ".join(map(belongs_elsewhere, others)))
 
 
+def _needs_only_a_unit(signal: Signal, point: Mapping[str, Any]) -> bool:
+    """A runtime, a scale or an amount for each interval is understood in files only."""
+    units = units_of(signal.quantity)
+    return SavedPoint.model_construct(**point).is_plain and point.get("unit") in (units or [None])
+
+
 def points_by_name(place: Zone | Site) -> dict[str, Point]:
     """By names in lower case. A standard name always means its own signal and unit."""
     saved = {
         point["name"].casefold(): Point(SIGNALS[signal], point.get("unit"))
         for signal, point in place.points.items()
-        if point.get("name") and (point.get("unit") or not units_of(SIGNALS[signal].quantity))
+        if point.get("name") and _needs_only_a_unit(SIGNALS[signal], point)
     }
     return saved | {name: Point(SIGNALS[name], None) for name in signals_of(type(place))}

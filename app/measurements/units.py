@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple, TypeVar
 
 from app.thermal.series import FloatArray
@@ -77,11 +77,17 @@ _REWRITES = [
 ]
 
 
+@cache
 def units_of(quantity: Quantity) -> tuple[str, ...]:
     """The units that a quantity can be given in, the stored one first."""
     kinds = {quantity, *_LITRES_A_SECOND} if quantity in _LITRES_A_SECOND else {quantity}
     names = [name for name, unit in _UNITS.items() if unit.quantity in kinds]
     return tuple(sorted(names, key=lambda name: _UNITS[name].quantity != quantity))
+
+
+def readable_units(quantity: Quantity) -> tuple[str, ...]:
+    """The units that a file may give a quantity in. Power can be worked out from energy."""
+    return units_of(quantity) + (units_of("energy") if quantity == "power" else ())
 
 
 @lru_cache(maxsize=1024)
@@ -94,10 +100,10 @@ def recognise(text: str) -> str | None:
 
 
 def to_si(values: _Values, unit: str, quantity: Quantity) -> _Values:
-    """Values in one of `units_of(quantity)`, in the unit that the quantity is stored in."""
+    """Values in the unit that the quantity is stored in. An energy always becomes kWh."""
     given = _UNITS[unit]
     factor = given.factor
-    if given.quantity != quantity:
+    if given.quantity != quantity and quantity in _LITRES_A_SECOND:
         factor *= _LITRES_A_SECOND[given.quantity] / _LITRES_A_SECOND[quantity]
     return (values - given.zero) * factor
 

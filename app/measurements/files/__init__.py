@@ -2,7 +2,7 @@
 
 from app.measurements.files.limits import MAX_FILE_BYTES
 from app.measurements.files.options import ImportOptions, SavedPoint
-from app.measurements.files.reader import FileContents, read_file
+from app.measurements.files.reader import FileContents, read_column, read_file
 from app.measurements.files.report import FileReport
 
 __all__ = [
@@ -11,5 +11,6 @@ __all__ = [
     "FileReport",
     "ImportOptions",
     "SavedPoint",
+    "read_column",
     "read_file",
 ]

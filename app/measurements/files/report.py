@@ -1,19 +1,21 @@
 """What was understood of a file, and what was left out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.errors import InvalidInput
 from app.measurements.files.options import DateOrder
 
-Format = Literal["text", "workbook", "line_protocol"]
+Format = Literal["text", "workbook", "line_protocol", "json"]
 _EXAMPLES = 3
 _SHOWN_CHARACTERS = 80
 _REASONS = {
     "not_data": "The row holds no time, like a title or a total.",
-    "malformed_line": "The line is not line protocol, or has no timestamp.",
+    "malformed_line": "The line is malformed, or has no timestamp.",
     "extra_cells": "The row has more cells than the header.",
     "unreadable_time": "The time cannot be read.",
     "impossible_time": "The time is before 1971 or more than a day ahead.",
@@ -96,3 +98,23 @@ class Notes:
 
     def commonest_skip(self) -> str:
         return max(self.skipped.values(), key=lambda skipped: skipped.count).sentence()
+
+
+class Refusals(list[InvalidInput]):
+    """Collects what is missing or wrong, so that the user can mend it all in one go."""
+
+    @contextmanager
+    def collected(self) -> Iterator[None]:
+        try:
+            yield
+        except InvalidInput as refusal:
+            self.append(refusal)
+
+    def raise_any(self) -> None:
+        """The refusal has the code of the first, and `parameters` lists the options of all."""
+        if not self:
+            return
+        details = list(dict.fromkeys(refusal.detail for refusal in self))
+        parameters = filter(None, (refusal.members.get("parameter") for refusal in self))
+        members = self[0].members | {"parameters": list(dict.fromkeys(parameters))}
+        raise InvalidInput(self[0].code, " ".join(details), **members)

@@ -8,8 +8,9 @@ from tests.support.files import read, rows_of
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_every_sample_export_gives_its_readings_or_its_refusal(shared_folder, pack):
-    folder = shared_folder / "exports"
+@pytest.mark.parametrize("place", ["exports", "cases/files"])
+def test_every_sample_export_gives_its_readings_or_its_refusal(shared_folder, place, pack):
+    folder = shared_folder / place
     for case in json.loads((folder / "cases.json").read_text("utf-8")):
         content = pack((folder / case["file"]).read_bytes())
         if "refuse" in case:

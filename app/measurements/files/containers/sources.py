@@ -1,10 +1,10 @@
-"""From a file to its tables, whether it is delimited text, a workbook or line protocol."""
+"""From a file to its tables, whether it is delimited text, a workbook, JSON or line protocol."""
 
 import csv
 import io
 import re
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import IO
@@ -12,17 +12,24 @@ from typing import IO
 from app.errors import AppError, InvalidInput
 from app.measurements.files import limits
 from app.measurements.files.containers.encoding import detect_encoding, marked_encoding
+from app.measurements.files.containers.records import is_json, record_rows
 from app.measurements.files.containers.unpacking import blocks, start_of, unpack, unreadable
 from app.measurements.files.containers.workbook import cell_text, read_sheets
 from app.measurements.files.limits import check_limit
-from app.measurements.files.options import ImportOptions
+from app.measurements.files.options import FileOptions
 from app.measurements.files.report import Format, Notes
 from app.measurements.files.tables.columns import Columns, ValueColumn, find_columns
 from app.measurements.files.tables.layout import Layout, Row, find_layout, read_head
+from app.measurements.files.times.elapsed import with_dates
 from app.measurements.files.times.stamps import StampReader
 from app.measurements.influx.line_protocol import BadLine, Line, parse_lines
 
-_SEPARATORS = (",", ";", "\t", "|")
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_SPACED_CELL = re.compile(
+    r'"[^"]*"'
+    r"|\S*\d[-/.]\S+ +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[A-Z]{1,2}[SDE]T)\b)?"
+    r"|(?i:(?:date|datum) +(?:time|zeit|uhrzeit|heure)\b|\S+)(?: ?[(\[][^()\[\]]{1,20}[)\]])?"
+)
 _START_CHARACTERS = 2**20
 _FIRST_LINES = 50
 _SWALLOWED_ROW = re.compile(r"\n[^\n]*\d[:.]\d\d[^\n]*[,;|\t\n]")
@@ -45,44 +52,65 @@ class Table:
 def find_tables(
     file: IO[bytes],
     timezone: str,
-    options: ImportOptions,
+    options: FileOptions,
     names: Collection[str],
     stamps: StampReader,
     notes: Notes,
 ) -> Iterator[Table]:
     """`names` are those of the wanted points, which help to tell a code page and a column."""
+
+    def dated(rows: Iterator[Row]) -> Iterator[Row]:
+        return with_dates(rows, options, timezone, stamps)
+
+    def typed_table(format: Format, rows: Iterator[Row], **where: str) -> Iterator[Table]:
+        rows = dated(rows)
+        head = read_head(rows, stamps)
+        if layout := find_layout(head, stamps):
+            rest = chain(head[layout.first_row :], rows)
+            yield Table(format, layout, find_columns(layout, names, stamps), rest, **where)
+
     file, workbook = unpack(file)
     if workbook:
+        undated = []
+        found_any = False
         for sheet, rows in read_sheets(file, workbook, options.sheet):
-            head = read_head(rows, stamps)
-            if layout := find_layout(head, stamps):
-                rest = chain(head[layout.first_row :], rows)
-                yield Table(
-                    "workbook", layout, find_columns(layout, names, stamps), rest, sheet=sheet
-                )
+            try:
+                tables = list(typed_table("workbook", rows, sheet=sheet))
+            except InvalidInput as refusal:
+                if refusal.code != "elapsed_times":
+                    raise
+                undated.append(refusal)
+                continue
+            found_any |= bool(tables)
+            yield from tables
+        if undated and not found_any:
+            raise undated[0]
         return
 
     # A first pass refuses what is too large, before any of it is kept.
     deque(blocks(file), maxlen=0)
     encoding = marked_encoding(start_of(file)) or options.encoding
     encoding = encoding or detect_encoding(blocks(file), names, timezone)
-    file.seek(0)
     texts = _texts(file, encoding)
     start = next(texts, "")
     if not start.strip():
         raise InvalidInput("no_readings", "The file is empty. Export it again.")
     texts = chain([start], texts)
     first_lines = list(islice(parse_lines(start), _FIRST_LINES))
-    if 2 * sum(isinstance(line, Line) for line in first_lines) > len(first_lines):
+    if is_json(start):
+        rows = record_rows(lambda: _texts(file, encoding), notes)
+        yield from typed_table("json", rows, encoding=encoding)
+    elif 2 * sum(isinstance(line, Line) for line in first_lines) > len(first_lines):
         yield _line_protocol(texts, encoding, notes)
-    elif found := _find_separator(start, stamps):
+    elif found := _find_separator(start, stamps, dated):
         separator, layout = found
-        rows = islice(_split(texts, separator), layout.first_row, None)
+        rows = islice(dated(_split(texts, separator)), layout.first_row, None)
         yield Table("text", layout, find_columns(layout, names, stamps), rows, encoding, separator)
 
 
 def _texts(file: IO[bytes], encoding: str) -> Iterator[str]:
     """The text in parts that end with a line, every line end being a line feed."""
+    file.seek(0)
     reader = io.TextIOWrapper(file, encoding, errors="replace")
     try:
         while text := reader.read(_START_CHARACTERS) + reader.readline(_START_CHARACTERS):
@@ -98,6 +126,9 @@ def _texts(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 def _split(texts: Iterator[str], separator: str) -> Iterator[Row]:
     lines = chain.from_iterable(map(io.StringIO, texts))
+    if separator == " ":
+        yield from map(_split_at_spaces, lines)
+        return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 0
     try:
@@ -113,16 +144,27 @@ def _split(texts: Iterator[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _find_separator(start: str, stamps: StampReader) -> tuple[str, Layout] | None:
+def _split_at_spaces(line: str) -> Row:
+    """A date stays with its clock, and a header with its unit, so that rows match their header."""
+    return tuple(cell.strip('"') for cell in _SPACED_CELL.findall(line.lstrip("#")))
+
+
+def _find_separator(
+    start: str, stamps: StampReader, dated: Callable[[Iterator[Row]], Iterator[Row]]
+) -> tuple[str, Layout] | None:
     """The separator that sets times apart in most rows."""
     layouts, faults = {}, []
     for separator in filter(start.__contains__, _SEPARATORS):
+        if separator == " " and (layouts or faults):
+            break
         try:
-            head = read_head(_split(iter([start]), separator), stamps)
+            head = read_head(dated(_split(iter([start]), separator)), stamps)
         except AppError as fault:
             faults.append(fault)
             continue
-        if layout := find_layout(head, stamps):
+        layout = find_layout(head, stamps)
+        # A name with a space in it would shift every header after it.
+        if layout and (separator != " " or len(layout.header) == len(layout.sample[0])):
             layouts[separator] = layout
     if faults and not layouts:
         raise faults[0]

@@ -1,14 +1,15 @@
 """Which points feed which signals: by parameter, by the zone's memory, or by standard name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 
 from app.errors import InvalidInput
-from app.measurements.files.options import ImportOptions, SavedPoint
+from app.measurements.files.options import ImportOptions, SavedPoint, Spelling
 from app.measurements.files.points.gathering import Point
-from app.measurements.files.vocabulary import folded, standard_signal, tidied
+from app.measurements.files.report import Refusals
+from app.measurements.files.vocabulary import folded, identifies, standard_signal, tidied
 from app.zones.signals import SIGNALS, SIGNALS_BY_PARAMETER, Signal
 
 _NEAREST = 5
@@ -18,17 +19,24 @@ _NEAREST = 5
 class Choice:
     """Several points answer to one name where, say, a log goes on in another sheet.
 
-    `saved` is what the zone remembers, if it is about this same point.
+    `given` is what the user says of it, and `saved` what is remembered of this same point.
     """
 
     signal: Signal
     name: str | None
     points: list[Point]
+    given: Spelling
     saved: SavedPoint | None = None
 
     @property
     def shown_name(self) -> str:
         return self.name or self.points[0].names[0]
+
+    @property
+    def identifying_name(self) -> str | None:
+        """A name that no other point's file would have, and so can be remembered."""
+        point = self.points[0]
+        return next(filter(point.identified_by, (self.shown_name, point.names[0])), None)
 
     @property
     def standard(self) -> Signal | None:
@@ -37,28 +45,29 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class PointSelector:
     options: ImportOptions
     saved: Mapping[str, SavedPoint]
 
     @cached_property
     def names(self) -> set[str]:
         given = [self.options.point_of(signal) for signal in SIGNALS.values()]
-        remembered = [point.name for point in self.saved.values()]
+        remembered = [point.name for point in self.saved.values() if identifies(point.name or "")]
         return {folded(name) for name in (*given, *remembered) if name}
 
     def include(self, names: list[str]) -> bool:
         return any(folded(name) in self.names or standard_signal(name) for name in names)
 
-    def choose(self, points: list[Point]) -> list[Choice]:
+    def choose(self, points: list[Point], refusals: Refusals) -> list[Choice]:
         """A point that a parameter names feeds no other signal unasked."""
         kept = [point for point in points if point.kept]
         choices = {}
         for signal in SIGNALS.values():
             if name := self.options.point_of(signal):
-                if not (found := _called(name, kept)):
-                    raise _missing(signal, name, points)
-                choices[signal.name] = self._choice(signal, name, found)
+                if found := _called(name, kept):
+                    choices[signal.name] = self._choice(signal, name, found)
+                else:
+                    refusals.append(_missing(signal, name, points))
         if self.options.signal and not any(
             choice.signal.parameter == self.options.signal for choice in choices.values()
         ):
@@ -67,19 +76,22 @@ class Wishes:
             choices[signal.name] = self._choice(signal, name, found)
         free = [p for p in kept if not any(p in choice.points for choice in choices.values())]
         for signal in SIGNALS.values():
-            if signal.name in choices or self.options.point_of(signal) == "":
+            if signal.name in choices or self.options.point_of(signal) is not None:
                 continue
-            name = self.saved.get(signal.name, SavedPoint()).name
-            if name and standard_signal(name) in (None, signal) and (found := _called(name, free)):
+            name = self.saved.get(signal.name, SavedPoint()).name or ""
+            found = [point for point in _called(name, free) if point.identified_by(name)]
+            if found and standard_signal(name) in (None, signal):
                 choices[signal.name] = self._choice(signal, name, found)
             elif found := [p for p in free if signal in map(standard_signal, p.names)]:
-                choices[signal.name] = Choice(signal, signal.name, found)
+                given = self.options.spelling_of(signal)
+                choices[signal.name] = Choice(signal, signal.name, found, given)
         return [choices[name] for name in SIGNALS if name in choices]
 
     def _choice(self, signal: Signal, name: str | None, points: list[Point]) -> Choice:
+        choice = Choice(signal, name, points, self.options.spelling_of(signal))
         saved = self.saved.get(signal.name)
-        same = saved and folded(saved.name or "") == folded(name or "")
-        return Choice(signal, name, points, saved if same else None)
+        names = {folded(name or ""), folded(choice.identifying_name or "")}
+        return replace(choice, saved=saved if saved and folded(saved.name or "") in names else None)
 
 
 def listed(points: list[Point], most: int = 10) -> str:

@@ -12,18 +12,20 @@ import numpy as np
 from app.measurements.files import limits, vocabulary
 from app.measurements.files.containers.sources import Table
 from app.measurements.files.limits import check_limit
-from app.measurements.files.points.numbers import LABELS, Numbers, read_cell, read_numbers
+from app.measurements.files.points.numbers import LABELS, NUMBER, Numbers, read_cell, read_numbers
 from app.measurements.files.report import Notes
 from app.measurements.files.tables.columns import ValueColumn
 from app.measurements.files.tables.layout import Row, cell_at
 from app.measurements.files.tables.rows import Chunk, read_chunks
 from app.measurements.files.tables.titles import point_path, stated_timezone
 from app.measurements.files.times.stamps import StampReader, Stamps, positions_by_key
-from app.measurements.files.vocabulary import folded, split_unit
+from app.measurements.files.vocabulary import folded, identifies, split_unit
 from app.measurements.units import UNIT_NAMES, recognise
 from app.thermal.series import BoolArray
 
 _EXAMPLES = 20
+_MOST_WORDS = 40
+_LONGEST_WORD = 64
 
 
 @dataclass(eq=False)
@@ -31,7 +33,7 @@ class Point:
     """`names` all choose it, and the first is shown. It is `named` if that one is its own.
 
     `marks` are the decimal marks that its cells prove. `texts` has, by row, the first few cells
-    that were no number or had a bad status.
+    that were no number or had a bad status. `words` are the texts that its labels go on into.
     """
 
     names: list[str]
@@ -39,6 +41,7 @@ class Point:
     primary: bool
     unit: str | None
     timezone: tzinfo | None
+    sheet: str | None = None
     kept: bool = False
     unit_in_cells: str | None = None
     stamps: list[Stamps] = field(default_factory=list)
@@ -46,6 +49,31 @@ class Point:
     voided: list[BoolArray] = field(default_factory=list)
     marks: set[str] = field(default_factory=set)
     texts: dict[int, str] = field(default_factory=dict)
+    words: list[str] = field(default_factory=list)
+
+    @property
+    def stated_unit(self) -> str | None:
+        return self.unit_in_cells or self.unit
+
+    def identified_by(self, name: str) -> bool:
+        """Whether the name tells this point from others, so that another file can be matched."""
+        return self.named and identifies(name.rpartition("!")[2])
+
+    def cells(self) -> tuple[Numbers, BoolArray]:
+        """Its numbers, and which of them a status voids."""
+        if len(self.numbers) > 1:
+            # Joining the bytes is many times quicker than joining arrays of records.
+            self.numbers = [np.frombuffer(b"".join(part.data for part in self.numbers), NUMBER)]
+            self.voided = [np.concatenate(self.voided)]
+        return self.numbers[0], self.voided[0]
+
+    def label_of(self, text: str) -> int:
+        """For a cell that holds no number and no known word."""
+        if not (word := folded(text[:_LONGEST_WORD])):
+            return 0
+        if word not in self.words and len(self.words) < _MOST_WORDS:
+            self.words.append(word)
+        return len(LABELS) + (self.words.index(word) if word in self.words else _MOST_WORDS)
 
 
 @dataclass
@@ -55,6 +83,7 @@ class Gatherer:
     is_wanted: Callable[[list[str]], bool]
     stamps: StampReader
     notes: Notes
+    on_rows: Callable[[], None]
     points: list[Point] = field(default_factory=list)
     marks: set[str] = field(default_factory=set)
     rows: int = 0
@@ -68,7 +97,8 @@ class Gatherer:
         times = {column.times for column in columns.values}
         zones = {group: stated_timezone(table.layout, group, self.notes) for group in times}
         found: dict[tuple[tuple[str, ...], int], Point] = {}
-        for chunk in read_chunks(table, self.stamps, self.notes):
+        for chunk in read_chunks(table, self.stamps, self.notes, found.__len__):
+            self.on_rows()
             self.rows += len(chunk.rows)
             for key, part in _by_name(chunk, columns.names).items():
                 for column in columns.values:
@@ -100,7 +130,7 @@ class Gatherer:
         names = [*own, header, f"column {column.index + 1}"]
         if table.sheet:
             names.insert(-1, f"{table.sheet}!{names[0]}")
-        point = Point(names, bool(own), column.primary, unit, zone)
+        point = Point(names, bool(own), column.primary, unit, zone, table.sheet)
         if column.primary and self._first_primary is None:
             self._first_primary = folded(names[0])
         first = not self.points or folded(names[0]) == self._first_primary
@@ -124,6 +154,11 @@ class Gatherer:
         for position in islice(odd, max(0, _EXAMPLES - len(point.texts))):
             statuses = [chunk.rows[position][index] for index in column.statuses]
             point.texts[int(stamps["row"][position])] = " ".join([texts[position], *statuses])
+        if len(odd):
+            other = odd[np.isnan(numbers["value"][odd]) & (numbers["label"][odd] == 0)].tolist()
+            words = [texts[position] for position in other]
+            labels = {word: point.label_of(word) for word in dict.fromkeys(words)}
+            numbers["label"][other] = [labels[word] for word in words]
         point.stamps.append(stamps)
         point.numbers.append(numbers)
         point.voided.append(voided)

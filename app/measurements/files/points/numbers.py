@@ -10,18 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.measurements.files.vocabulary import STATE_WORDS
 from app.measurements.units import UNIT_NAMES, recognise, usual_characters
 from app.zones.signals import SIGNALS
 
 # `value` takes a lone mark as decimal. `doubt` is that mark's code point if it may instead group
 # thousands, as in 1,064. `label` is the index in LABELS of the cell's unit, or of its one word.
+# Beyond LABELS, it counts on into the other words of its point.
 NUMBER = np.dtype([("value", "f8"), ("doubt", "u1"), ("label", "u1")])
 Numbers = NDArray[np.void]
-_WORDS = sorted({word for signal in SIGNALS.values() for word in signal.words})
+_WORDS = sorted(set().union(*(s.words for s in SIGNALS.values()), *STATE_WORDS.values()))
 LABELS = ("", *UNIT_NAMES, *_WORDS)
 
 _NUMBER = re.compile(
-    r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}))*+)"
+    r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}))*)"
     r"(?P<exponent>[eE][-+]?[0-9]+)?(?P<minus>-?) ?(?P<unit>.*)"
 )
 _SPELLINGS = {

@@ -6,19 +6,50 @@ from datetime import tzinfo
 import numpy as np
 
 from app.errors import InvalidInput
+from app.measurements.files.options import Spelling
+from app.measurements.files.points import intervals
 from app.measurements.files.points.choice import Choice
 from app.measurements.files.points.gathering import Point
+from app.measurements.files.points.numbers import LABELS
 from app.measurements.files.points.values import Converter
 from app.measurements.files.report import Notes
 from app.measurements.files.times.local_time import Calendar, Instants, settle_passes
 from app.measurements.files.times.stamps import Stamps
-from app.measurements.readings import Samples, from_us, plausible_times
+from app.measurements.files.vocabulary import COOLING_WORDS, RUNTIME_NAME, folded, runtime_unit
+from app.measurements.readings import NO_SAMPLES, Samples, from_us, plausible_times
+from app.measurements.units import units_of
 from app.thermal.series import BoolArray, FloatArray, IntArray
 
 # Beyond these shares, a fault is in how the file was understood and not in a few of its rows.
 _MOST_IMPOSSIBLE = 0.5
+_MOST_OFF_SCALE = 0.01
 _MOST_CLASHING = 0.2
 _FEWEST_TO_JUDGE = 3
+_HIGHEST_STATE = 255
+_COOLING_LABELS = [LABELS.index(word) for word in COOLING_WORDS]
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """`outages` has NaN where the point stops having a value. `modes` is there if a point that
+    tells whether a unit runs also says that it cools."""
+
+    samples: Samples
+    spelling: Spelling
+    outages: Samples = NO_SAMPLES
+    modes: Samples | None = None
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The usable cells of one point."""
+
+    times_us: IntArray
+    values: FloatArray
+    rows: IntArray
+    spelling: Spelling
+    outages_us: IntArray
+    cooling_us: IntArray
 
 
 @dataclass
@@ -28,26 +59,54 @@ class Sampler:
     now_us: int
     notes: Notes
     # The columns of a wide table share their stamps, which then are placed in time only once.
-    _last: tuple[list[Stamps], tzinfo | None, Instants] | None = field(default=None, init=False)
+    _last: tuple[list[Stamps], tzinfo | None, Instants, IntArray] | None = field(
+        default=None, init=False
+    )
 
-    def instants(self, point: Point) -> Instants:
+    def _placed(self, point: Point) -> tuple[Instants, IntArray]:
+        """The point's times, and its rows' numbers."""
         zone = None if self.converter.options.file_timezone else point.timezone
         last = self._last
         if not last or list(map(id, last[0])) != list(map(id, point.stamps)) or last[1] != zone:
-            last = point.stamps, zone, self.calendar.instants(np.concatenate(point.stamps), zone)
+            stamps = np.concatenate(point.stamps)
+            last = point.stamps, zone, self.calendar.instants(stamps, zone), stamps["row"].copy()
         self._last = last
-        return last[2]
+        return last[2], last[3]
 
-    def samples(self, choice: Choice) -> tuple[Samples, str | None]:
-        """The signal's samples, and the unit that they were read in."""
+    def instants(self, point: Point) -> Instants:
+        return self._placed(point)[0]
+
+    def span_us(self, point: Point) -> tuple[int, int]:
+        instants = self.instants(point)
+        readable = instants.readable
+        times_us = instants.early_us[readable] if readable.any() else instants.early_us
+        return int(times_us.min()), int(times_us.max())
+
+    def samples(self, choice: Choice) -> Sampled:
         parts = [self._usable(choice, point) for point in choice.points]
-        times_us, values, rows = (np.concatenate([p[i] for p in parts]) for i in range(3))
-        unit = next(filter(None, (part[3] for part in parts)), None)
-        if len(parts) == 1 and (times_us[1:] > times_us[:-1]).all():
-            return Samples(times_us, values), unit
+        spelling = next((part.spelling for part in parts if part.spelling.unit), parts[0].spelling)
+        samples = self._joined(choice, parts)
+        if len(samples) and _is_runtime(choice, spelling):
+            samples, spelling = self._duty_cycle(choice, samples, spelling)
+        elif len(samples) and spelling.unit in units_of("energy"):
+            samples, spelling = self._energy(choice, samples, spelling)
+        cooling_us = np.concatenate([part.cooling_us for part in parts])
+        modes = None
+        if len(cooling_us):
+            signs = np.where(np.isin(samples.times_us, cooling_us), -1.0, 1.0)
+            modes = Samples(samples.times_us, signs * (samples.values > 0) + 0.0)
+        outages_us = np.unique(np.concatenate([part.outages_us for part in parts]))
+        return Sampled(samples, spelling, _first_of_each(outages_us, samples), modes)
+
+    def _joined(self, choice: Choice, parts: list[_Part]) -> Samples:
+        if len(parts) == 1 and (parts[0].times_us[1:] > parts[0].times_us[:-1]).all():
+            return Samples(parts[0].times_us, parts[0].values)
+        times_us = np.concatenate([part.times_us for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        rows = np.concatenate([part.rows for part in parts])
         order = np.lexsort((rows, times_us))
         times_us, values, rows = times_us[order], values[order], rows[order]
-        sources = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])[order]
+        sources = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])[order]
         again = times_us[1:] == times_us[:-1]
         same = again & (values[1:] == values[:-1])
         _check_one_series(choice, times_us, again & ~same, (sources[1:] != sources[:-1]) & ~same)
@@ -60,15 +119,12 @@ class Sampler:
                 (int(rows[i]), from_us(times_us[i]).isoformat()) for i in np.flatnonzero(left_out)
             )
             self.notes.skip(reason, choice.signal.name, int(left_out.sum()), shown)
-        return Samples.in_order(times_us, values), unit
+        return Samples.in_order(times_us, values)
 
-    def _usable(
-        self, choice: Choice, point: Point
-    ) -> tuple[IntArray, FloatArray, IntArray, str | None]:
-        signal, instants = choice.signal, self.instants(point)
-        numbers, voided = np.concatenate(point.numbers), np.concatenate(point.voided)
-        rows = np.concatenate([stamps["row"] for stamps in point.stamps])
-        values, unit = self.converter.to_si(choice, point, numbers)
+    def _usable(self, choice: Choice, point: Point) -> _Part:
+        signal, (instants, rows) = choice.signal, self._placed(point)
+        numbers, voided = point.cells()
+        values, spelling = self.converter.to_si(choice, point, numbers)
         times_us, untold = settle_passes(instants, values, self.notes)
         usable = np.ones(len(values), np.bool_)
 
@@ -84,23 +140,140 @@ class Sampler:
 
         leave_out("bad_status", voided)
         leave_out("missing_value", np.isnan(values))
-        leave_out("unreadable_time", ~instants.readable)
-        leave_out("impossible_time", ~plausible_times(times_us, self.now_us))
-        leave_out("skipped_hour", instants.early_us > instants.late_us)
-        leave_out("repeated_hour", untold)
-        impossible = values[leave_out("impossible_value", ~signal.plausible(values))]
-        share = len(impossible) / max(1, len(impossible) + usable.sum())
-        # A sensor's error code is one number again and again; a wrong unit gives many.
-        if share > _MOST_IMPOSSIBLE and len(np.unique(impossible)) >= _FEWEST_TO_JUDGE:
-            parameter = f"{signal.parameter}_unit" if unit else signal.parameter
+        time_faults = {
+            "unreadable_time": ~instants.readable,
+            "impossible_time": ~plausible_times(times_us, self.now_us),
+            "skipped_hour": instants.early_us > instants.late_us,
+            "repeated_hour": untold,
+        }
+        outage = voided | (np.isnan(values) & (numbers["label"] > 0))
+        for reason, faulty in time_faults.items():
+            leave_out(reason, faulty)
+            outage &= ~faulty
+        if _is_runtime(choice, spelling) or spelling.unit in units_of("energy"):
+            # Their range is checked again once they are rates.
+            possible = np.isfinite(values) & (values >= signal.lowest)
+            possible &= signal.plausible(values) | (signal.quantity != "energy")
+        else:
+            possible = signal.plausible(values)
+        impossible = values[leave_out("impossible_value", ~possible)]
+        _check_scale(choice, spelling, impossible, int(usable.sum()))
+        cooling = usable & (signal.name == "on_off")
+        if cooling.any():
+            cooling &= np.isin(numbers["label"], _COOLING_LABELS)
+        # Without a copy, the columns of a wide table go on sharing their times.
+        kept = slice(None) if usable.all() else usable
+        own_us = times_us if usable.all() else times_us[usable]
+        return _Part(
+            own_us, values[kept], rows[kept], spelling, times_us[outage], times_us[cooling]
+        )
+
+    def _duty_cycle(
+        self, choice: Choice, runtimes: Samples, spelling: Spelling
+    ) -> tuple[Samples, Spelling]:
+        name = choice.shown_name
+        unit = spelling.runtime_unit or runtime_unit(name)
+        if not unit and runtimes.values.max() <= 1:
+            return runtimes, spelling
+        if not (unit := unit or intervals.runtime_unit_of(runtimes)):
             raise InvalidInput(
-                "impossible_values",
-                f"Most values of '{choice.shown_name}' are impossible for {signal.name}, such as "
-                f"{impossible[0]:g} where the range is {signal.range_text}. "
-                f"Check that it is the right point, and check {parameter}.",
-                parameter=parameter,
+                "missing_unit",
+                f"'{name}' seems to be a runtime, but the file does not say in which unit. "
+                "Give runtime_unit as s, min or h.",
+                parameter="runtime_unit",
             )
-        return times_us[usable], values[usable], rows[usable], unit
+        if spelling.interval_stamp == "end" and not intervals.is_counter(runtimes):
+            runtimes = intervals.stamped_at_start(runtimes)
+        duty = self._within_range(choice, intervals.duty_cycle(runtimes, unit), "runtime_unit")
+        return duty, spelling.model_copy(update={"runtime_unit": unit})
+
+    def _energy(
+        self, choice: Choice, energies: Samples, spelling: Spelling
+    ) -> tuple[Samples, Spelling]:
+        """A meter's count for the signal energy_kwh, and mean power for any other."""
+        per_interval = choice.given.energy_per_interval
+        if per_interval is None:
+            remembered = spelling.energy_per_interval and not intervals.is_counter(energies)
+            per_interval = remembered or intervals.looks_per_interval(energies)
+            if per_interval:
+                self.notes.warn(
+                    f"'{choice.shown_name}' rises and falls, so it was read as the energy of the "
+                    f"interval that {spelling.interval_stamp or 'start'}s at each time. "
+                    "Give interval_stamp or energy_per_interval if that is wrong."
+                )
+        if per_interval and spelling.interval_stamp == "end":
+            energies = intervals.stamped_at_start(energies)
+        spelling = spelling.model_copy(update={"energy_per_interval": per_interval or None})
+        if choice.signal.quantity == "energy":
+            return intervals.running_total(energies) if per_interval else energies, spelling
+        power = (intervals.hourly_rate if per_interval else intervals.counter_rate)(energies)
+        return self._within_range(choice, power, "energy_per_interval"), spelling
+
+    def _within_range(self, choice: Choice, rates: Samples, parameter: str) -> Samples:
+        possible = choice.signal.plausible(rates.values)
+        count = int((~possible).sum())
+        if count > max(_FEWEST_TO_JUDGE, 0.1 * np.count_nonzero(rates.values)):
+            raise _impossible(choice, rates.values[~possible], parameter)
+        shown = ((0, from_us(time_us).isoformat()) for time_us in rates.times_us[~possible])
+        self.notes.skip("impossible_value", choice.signal.name, count, shown)
+        return rates[possible]
+
+
+def _is_runtime(choice: Choice, spelling: Spelling) -> bool:
+    if choice.signal.name not in ("on_off", "stage") or spelling.states or spelling.full_scale:
+        return False
+    name = choice.shown_name
+    return bool(spelling.runtime_unit or runtime_unit(name) or RUNTIME_NAME.search(folded(name)))
+
+
+def _first_of_each(outages_us: IntArray, samples: Samples) -> Samples:
+    """Of the times without a value, those that directly follow a value."""
+    before = samples.times_us.searchsorted(outages_us)
+    first = np.diff(before, prepend=0) > 0
+    first &= samples.times_us.searchsorted(outages_us, side="right") == before
+    return Samples(outages_us[first], np.full(int(first.sum()), np.nan))
+
+
+def _check_scale(choice: Choice, spelling: Spelling, impossible: FloatArray, usable: int) -> None:
+    """Refuse a point whose impossible values show another scale or unit, and not a few faults."""
+    signal, name = choice.signal, choice.shown_name
+    share = len(impossible) / max(1, len(impossible) + usable)
+    if share <= _MOST_OFF_SCALE:
+        return
+    levels = np.unique(impossible)
+    above = levels[(levels > signal.highest) & np.isfinite(levels)]
+    states = above[(above <= _HIGHEST_STATE) & (above == np.rint(above))]
+    if signal.name in ("on_off", "hvac_mode") and len(states) and not spelling.full_scale:
+        example = "1=off,2=on" if signal.name == "on_off" else "1=off,2=heat,3=cool"
+        runtime = " For a runtime, give runtime_unit." * (signal.name == "on_off")
+        raise InvalidInput(
+            "unknown_states",
+            f"'{name}' has states such as {states[0]:g}, outside the range {signal.range_text}. "
+            f"Say what each state means with {signal.parameter}_states, as in {example}.{runtime}",
+            parameter=f"{signal.parameter}_states",
+        )
+    if signal.quantity == "percent" and (len(above) > 1 or _HIGHEST_STATE in above):
+        raise InvalidInput(
+            "unknown_scale",
+            f"'{name}' reaches {above[-1]:g}%, far outside its range, so it is on another scale. "
+            f"Give the number that means fully open as {signal.parameter}_full_scale, such as 255.",
+            parameter=f"{signal.parameter}_full_scale",
+        )
+    # A sensor's error code is one number again and again; a wrong unit gives many.
+    if share > _MOST_IMPOSSIBLE and len(levels) >= _FEWEST_TO_JUDGE:
+        parameter = f"{signal.parameter}_unit" if spelling.unit else signal.parameter
+        raise _impossible(choice, impossible, parameter)
+
+
+def _impossible(choice: Choice, values: FloatArray, parameter: str) -> InvalidInput:
+    signal = choice.signal
+    return InvalidInput(
+        "impossible_values",
+        f"Many values of '{choice.shown_name}' are impossible for {signal.name}, such as "
+        f"{values[0]:g} where the range is {signal.range_text}. "
+        f"Check that it is the right point, and check {parameter}.",
+        parameter=parameter,
+    )
 
 
 def _check_one_series(

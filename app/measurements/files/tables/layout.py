@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from math import isnan
 
 from app.measurements.files import limits
@@ -21,6 +22,8 @@ _MOST_HEAD_CELLS = 100_000
 _SAMPLE_ROWS = 200
 _MOST_DATED_TITLES = 3
 _MOST_HEADER_ROWS = 3
+# Of an interval's two times, its start is the one that its values hold from.
+_END = re.compile(r"(?i)(?<![a-z])(end|stop|ende|fin)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,11 @@ def find_layout(head: list[Row], stamps: StampReader) -> Layout | None:
     if not written:
         return None
 
-    def merit(column: int) -> tuple[bool, bool, int, int]:
+    def merit(column: int) -> tuple[bool, bool, bool, int, int]:
         common = 2 * len(written[column]) > max(map(len, written.values()))
         return (
             common,
+            not any(_END.search(cell_at(row, column)) for row in islice(rows.values(), 1)),
             titled(column, written[column][0]),
             len({rows[index][column] for index in written[column]}),
             -column,

@@ -1,6 +1,5 @@
 """What a column holds, judged by its header and its first cells."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -11,11 +10,10 @@ from typing import Literal
 from app.measurements.files import vocabulary
 from app.measurements.files.points.numbers import read_cell
 from app.measurements.files.times.stamps import StampReader
-from app.measurements.files.vocabulary import folded, split_unit, standard_signal
+from app.measurements.files.vocabulary import NO_VALUE, folded, split_unit, standard_signal
 from app.measurements.units import recognise
 
 Role = Literal["day_count", "status", "unit", "notes", "values", "empty", "text"]
-_NO_VALUE = re.compile(r"|-+|#.*|n/?a|nan|null|none|no data|data loss|unknown|unavailable|\?+")
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Specimen:
 
     @cached_property
     def filled(self) -> Counter[str]:
-        return Counter(cell for cell in self.cells if not _NO_VALUE.fullmatch(cell.lower()))
+        return Counter(cell for cell in self.cells if not NO_VALUE.fullmatch(cell.lower()))
 
     @property
     def generic(self) -> bool:
@@ -72,8 +70,18 @@ def role_of(column: Specimen, wanted: Collection[str], stamps: StampReader) -> R
 def time_groups(columns: list[Specimen], main: int, stamps: StampReader) -> list[tuple[int, ...]]:
     """For each time in a row, the columns that spell it together. The `main` one comes first."""
 
-    def is_clock(cell: str) -> bool:
-        return _has("hour", f"2000-01-01 {cell}", stamps)
+    def is_clock(column: Specimen) -> bool:
+        # 18.70 is a number, unless its header says that it is a time.
+        titled = not column.header or vocabulary.TIME_HEADER.search(column.title)
+        return column.mostly(
+            lambda cell: (
+                _has("hour", f"2000-01-01 {cell}", stamps)
+                and (titled or isnan(read_cell(cell).value))
+            )
+        )
+
+    def is_whole_time(cell: str) -> bool:
+        return _has("hour", cell, stamps) or _has("count", cell, stamps)
 
     def completes_a_time(column: Specimen) -> bool:
         half_day = column.mostly(lambda cell: cell.upper() in ("AM", "PM"))
@@ -85,9 +93,9 @@ def time_groups(columns: list[Specimen], main: int, stamps: StampReader) -> list
         if groups and index in groups[-1]:  # A clock such as 9.30.00 looks like a date.
             continue
         group = [index]
-        if not columns[index].mostly(lambda cell: _has("hour", cell, stamps)):
+        if not columns[index].mostly(is_whole_time):
             beside = [i for i in (index + 1, index - 1, index + 2) if 0 <= i < len(columns)]
-            group += [i for i in beside if columns[i].mostly(is_clock)][:1]
+            group += [i for i in beside if is_clock(columns[i])][:1]
         while max(group) + 1 < len(columns) and completes_a_time(columns[max(group) + 1]):
             group.append(max(group) + 1)
         groups.append(tuple(group))

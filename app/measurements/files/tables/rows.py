@@ -1,7 +1,7 @@
 """A table's rows of data in chunks, by column, without the rows that are something else."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import compress, islice
 from operator import itemgetter
@@ -19,7 +19,8 @@ from app.measurements.files.times.stamps import StampReader, Stamps
 from app.measurements.files.vocabulary import folded
 
 _CHUNK_CELLS = 40_000
-_FEWEST_CHUNK_ROWS = 200
+_MOST_CHUNK_CELLS = 1_500_000
+_ROWS_FOR_A_POINT = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +34,22 @@ class Chunk:
         return list(map(itemgetter(column), self.rows))
 
 
-def read_chunks(table: Table, stamps: StampReader, notes: Notes) -> Iterator[Chunk]:
+def read_chunks(
+    table: Table, stamps: StampReader, notes: Notes, point_count: Callable[[], int]
+) -> Iterator[Chunk]:
+    """Chunks grow with the points found, so that the work for each point stays worth its cost."""
     times = list(dict.fromkeys(column.times for column in table.columns.values))
     width = table.columns.width
     first, other_rows = table.layout.first_row + 1, 0
     if not times:
         return
-    while rows := list(islice(table.rows, max(_FEWEST_CHUNK_ROWS, _CHUNK_CELLS // width))):
+
+    def chunk_rows() -> int:
+        series = point_count() / len(table.columns.values)
+        cells = max(_CHUNK_CELLS, series * width * _ROWS_FOR_A_POINT)
+        return int(min(cells, _MOST_CHUNK_CELLS) // width)
+
+    while rows := list(islice(table.rows, chunk_rows())):
         numbers = np.arange(first, first + len(rows))
         first += len(rows)
         if table.format == "line_protocol":

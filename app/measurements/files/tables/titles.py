@@ -19,6 +19,12 @@ _UTC = re.compile(
 _ABBREVIATION = re.compile(r"\b[A-Z]{1,2}[SDE]T\b|\(UTC[-+]")
 _IANA = re.compile(r"[A-Z][a-z]+/[\w/+-]+")
 _ABOUT_TIMEZONE = re.compile(r"time ?_?zone|zeitzone|times? (?:are |is )?in\b", re.I)
+# A title may only mention a zone, as the header `TimeZone {+/- GMT}` of a column of offsets does.
+_STATES_TIMEZONE = re.compile(
+    rf"(?i:{_ABOUT_TIMEZONE.pattern})(?!\W*(?i:utc|gmt)[)\]}}][\s:]*[-+\d])[\s:=(]*"
+    rf"(?:(?i:utc|gmt)|{_IANA.pattern}|{_ABBREVIATION.pattern}|[A-Z][a-z]+ (?:[A-Z][a-z]+ )*Time)"
+)
+_DEVICE = re.compile(r"(?i)(?:thermostat|device|logger|zone|room)[ _]?name:?")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -31,11 +37,20 @@ def point_path(row: Row) -> str | None:
     return (match[1] or match[2]).strip() if match else None
 
 
+def device_name(layout: Layout) -> str | None:
+    """As in the title `#,Thermostat,name,Hall`."""
+    for row in layout.titles:
+        cells = [cell for cell in row if cell.strip("# ")]
+        if len(cells) > 1 and _DEVICE.fullmatch(" ".join(cells[:-1])):
+            return cells[-1][:100]
+    return None
+
+
 def stated_timezone(layout: Layout, time_columns: tuple[int, ...], notes: Notes) -> tzinfo | None:
     """As in a header `Time (UTC)` or `Date Time, GMT-05:00`, or a line `Time zone: UTC`."""
     rows = (layout.header, *layout.subheads)
     texts = [cell_at(row, column) for row in rows for column in time_columns]
-    texts += filter(_ABOUT_TIMEZONE.search, map(" ".join, layout.titles))
+    texts += filter(_STATES_TIMEZONE.search, map(" ".join, layout.titles))
     for text in texts:
         for name in _IANA.findall(text):
             with suppress(ValueError):

@@ -63,7 +63,9 @@ def settle_order(
     if len({tuple(to_date(code, order) for code in codes) for order in orders}) == 1:
         return _noted(orders[0], codes, dates, today, notes)
     if saved in orders:
-        notes.warn(f"Dates were read as {saved}, as last time. Give date_order if that is wrong.")
+        notes.warn(
+            f"Dates were read as {saved}, as in other files. Give date_order if that is wrong."
+        )
         return saved
     code = max(codes, key=lambda code: len({to_date(code, order) for order in orders}))
     meanings = " or ".join(f"{to_date(code, order)} ({order})" for order in orders)
