@@ -1,15 +1,27 @@
-"""The capacity, comfort schedule and tariff that a zone saves for its plans."""
+"""The plant limits, comfort schedules and prices that zones and sites save for their plans."""
 
 from functools import lru_cache
 
+from sqlalchemy import Text, bindparam, cast, select
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
 from app.control.horizon import field_error
-from app.control.plan_schemas import PlanSettings
-from app.zones.lookup import find_zone
+from app.control.plan_schemas import PlanSettings, SitePlanSettings
+from app.control.tables import SitePlanSettingsRow
+from app.database.base import utc_now
+from app.database.connection import Database
+from app.database.lookup import Lookup
+from app.zones.lookup import find_site, find_zone
 from app.zones.profile import ZoneProfile
 from app.zones.zones import apply_changes, audit_change
+
+_INHERITED = ("comfort_schedule", "tariff", "heating_fuel", "max_nudge_k")
+_OF_SITE = Lookup(
+    select(cast(SitePlanSettingsRow.settings, Text)).where(
+        SitePlanSettingsRow.site_id == bindparam("site_id")
+    )
+)
 
 
 def saved_settings(zone: ZoneProfile) -> PlanSettings:
@@ -30,6 +42,40 @@ def save_settings(
     return settings
 
 
+def saved_site_settings(database: Database, site_id: int | None) -> SitePlanSettings:
+    """Every setting is None where there is no site, or it has saved none."""
+    row = _OF_SITE.first(database, site_id=site_id) if site_id else None
+    return _parsed_for_site(row[0] if row else "{}")
+
+
+@lru_cache(maxsize=1024)
+def effective_settings(zone_json: str | None, site_json: str | None) -> PlanSettings:
+    """A zone's own settings, and its site's for those that it lacks. Both are as stored."""
+    site = _parsed_for_site(site_json or "{}")
+    own = _parsed(zone_json or "{}")
+    lacking = [name for name in _INHERITED if getattr(own, name) is None]
+    return own.model_copy(update={name: getattr(site, name) for name in lacking})
+
+
+def save_site_settings(
+    session: Session, caller: Caller, site_name: str, changes: SitePlanSettings
+) -> SitePlanSettings:
+    """Settings that are left out keep their value, and null removes one."""
+    site = find_site(session, caller, site_name, lock=True)
+    row = session.get(SitePlanSettingsRow, site.id)
+    before = row.settings if row else {}
+    given = changes.model_dump(include=changes.model_fields_set)
+    settings = SitePlanSettings.model_validate(before | given)
+    if (after := settings.model_dump(exclude_none=True)) != before:
+        row = row or SitePlanSettingsRow(site_id=site.id)
+        row.settings, row.updated_at = after, utc_now()
+        row.replan_every_minutes = settings.replan_every_minutes
+        session.add(row)
+        changed = {"plan_settings": {"from": before or None, "to": after or None}}
+        audit_change(session, caller, site, "updated", changes=changed)
+    return settings
+
+
 def check_capacity(hvac_min_kw: float | None, hvac_max_kw: float | None) -> None:
     if hvac_min_kw is not None and hvac_max_kw is not None and hvac_min_kw > hvac_max_kw:
         raise field_error(
@@ -42,3 +88,8 @@ def check_capacity(hvac_min_kw: float | None, hvac_max_kw: float | None) -> None
 @lru_cache(maxsize=256)
 def _parsed(document: str) -> PlanSettings:
     return PlanSettings.model_validate_json(document)
+
+
+@lru_cache(maxsize=256)
+def _parsed_for_site(document: str) -> SitePlanSettings:
+    return SitePlanSettings.model_validate_json(document)

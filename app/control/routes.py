@@ -1,4 +1,4 @@
-"""Routes for predictions, responses, plans and a zone's plan settings."""
+"""Routes for predictions, responses, plans and plan settings."""
 
 from fastapi import Response
 from pydantic import BaseModel
@@ -6,12 +6,17 @@ from pydantic import BaseModel
 from app.access.authentication import Admin, Controller, ReaderOrController
 from app.api.dependencies import Db
 from app.api.routing import api_router
-from app.control.plan_schemas import Plan, PlanRequest, PlanSettings
-from app.control.plan_settings import save_settings, saved_settings
+from app.control.plan_schemas import Plan, PlanRequest, PlanSettings, SitePlanSettings
+from app.control.plan_settings import (
+    save_settings,
+    save_site_settings,
+    saved_settings,
+    saved_site_settings,
+)
 from app.control.plans import plan
 from app.control.predictions import predict, respond
 from app.control.schemas import Prediction, PredictionRequest, ResponsesRequest, ZoneResponses
-from app.zones.lookup import ZoneName
+from app.zones.lookup import SiteName, ZoneName, find_site
 from app.zones.profile import find_profile
 
 router = api_router("Predictions and plans")
@@ -59,6 +64,23 @@ def put_plan_settings(zone: ZoneName, body: PlanSettings, caller: Admin, db: Db)
 def get_plan_settings(zone: ZoneName, caller: ReaderOrController, db: Db) -> PlanSettings:
     """A setting that is not saved is null."""
     return saved_settings(find_profile(db, caller, zone))
+
+
+@router.put("/v1/sites/{site}/plan-settings", summary="Save a site's settings for plans")
+def put_site_plan_settings(
+    site: SiteName, body: SitePlanSettings, caller: Admin, db: Db
+) -> SitePlanSettings:
+    """Settings that are left out are kept, and null removes one. A list is replaced as a whole."""
+    with db.write() as session:
+        return save_site_settings(session, caller, site, body)
+
+
+@router.get("/v1/sites/{site}/plan-settings", summary="Get a site's settings for plans")
+def get_site_plan_settings(site: SiteName, caller: ReaderOrController, db: Db) -> SitePlanSettings:
+    """A setting that is not saved is null."""
+    with db.read() as session:
+        site_id = find_site(session, caller, site).id
+    return saved_site_settings(db, site_id)
 
 
 def _as_json(answer: BaseModel) -> Response:

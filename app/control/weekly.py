@@ -1,7 +1,8 @@
-"""A zone's weekly comfort schedule and tariff, on the local clock."""
+"""Weekly comfort schedules and tariffs, on the local clock."""
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
@@ -53,7 +54,7 @@ class TariffPeriod(Period):
 
 
 def check_whole_week(periods: Sequence[Period]) -> Sequence[Period]:
-    if len(open_minutes := np.flatnonzero(_period_of_each_minute(periods) < 0)):
+    if len(open_minutes := np.flatnonzero(period_of_each_minute(periods) < 0)):
         day, minute = divmod(int(open_minutes[0]), _DAY_MINUTES)
         raise ValueError(
             f"No period covers {_DAYS[day]} {minute // 60:02d}:{minute % 60:02d}. "
@@ -70,8 +71,16 @@ def prices_per_kwh(tariff: Sequence[TariffPeriod], horizon: Horizon, timezone: s
     return np.asarray(in_step[:, 0] + (in_step - in_step[:, :1]).mean(axis=1))
 
 
+def closed_limits_c(schedule: Sequence[ComfortPeriod]) -> tuple[float, float]:
+    """The limits during a closure: the widest that the schedule has."""
+    return min(period.min_c for period in schedule), max(period.max_c for period in schedule)
+
+
 def comfort_limits_c(
-    schedule: Sequence[ComfortPeriod], horizon: Horizon, timezone: str
+    schedule: Sequence[ComfortPeriod],
+    horizon: Horizon,
+    timezone: str,
+    closed_periods: Sequence[tuple[datetime, datetime]] = (),
 ) -> tuple[FloatArray, FloatArray]:
     """The limits at each step's end: the strictest of the two steps that meet there.
 
@@ -79,8 +88,14 @@ def comfort_limits_c(
     common range, the one that is in force just after that moment holds.
     """
     periods = _periods_in_steps(schedule, horizon, timezone)
+    limits_c = [*((period.min_c, period.max_c) for period in schedule), closed_limits_c(schedule)]
+    min_c, max_c = np.array(limits_c).T
+    if closed_periods:
+        times_s = _minutes_s(horizon)
+        for start, end in closed_periods:
+            first, stop = times_s.searchsorted([start.timestamp(), end.timestamp()])
+            periods.flat[first:stop] = len(schedule)
     around = np.hstack([periods[:-1], periods[1:]])
-    min_c, max_c = np.array([(period.min_c, period.max_c) for period in schedule]).T
     lowest_c, highest_c = min_c[around].max(axis=1), max_c[around].min(axis=1)
     crossed, in_force = lowest_c > highest_c, periods[1:, 0]
     return (
@@ -91,14 +106,18 @@ def comfort_limits_c(
 
 def _periods_in_steps(periods: Sequence[Period], horizon: Horizon, timezone: str) -> IntArray:
     """The period in force minute by minute: a row for each step, and one for the step after."""
+    minutes = (60 * local_hour_of_week(_minutes_s(horizon), timezone)).astype(np.int64)
+    return period_of_each_minute(periods).take(minutes, mode="wrap").reshape(horizon.steps + 1, -1)
+
+
+def _minutes_s(horizon: Horizon) -> FloatArray:
+    """The middle of each minute of the horizon and of the step after it."""
     samples = math.ceil(horizon.step_minutes)
     steps = (np.arange((horizon.steps + 1) * samples) + 0.5) / samples
-    times_s = horizon.start.timestamp() + 60 * horizon.step_minutes * steps
-    minutes = (60 * local_hour_of_week(times_s, timezone)).astype(np.int64)
-    return _period_of_each_minute(periods).take(minutes, mode="wrap").reshape(-1, samples)
+    return horizon.start.timestamp() + 60 * horizon.step_minutes * steps
 
 
-def _period_of_each_minute(periods: Sequence[Period]) -> IntArray:
+def period_of_each_minute(periods: Sequence[Period]) -> IntArray:
     """From Monday 00:00. Later periods override earlier ones, and −1 stands for none."""
     week = np.full(7 * _DAY_MINUTES, -1)
     for index, period in enumerate(periods):

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from app.thermal.forecast import Responses
 from app.thermal.series import FloatArray
 
 
-@dataclass(frozen=True)
-class Score:
-    """Energy and peak are what the plant draws: heat over its COP."""
+class Score(BaseModel):
+    """The figures of a plan, or of another way to run."""
 
-    cost: float
-    energy_kwh: float
-    peak_kw: float
-    discomfort_kelvin_hours: float
+    cost: float = Field(description="Of the energy, plus any demand charge.")
+    energy_kwh: float = Field(description="Electricity and gas bought.")
+    peak_kw: float = Field(description="The highest electric power in any step.")
+    discomfort_kelvin_hours: float = Field(
+        description="Time × distance outside the comfort limits, summed over zones."
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,11 @@
 """A plan for a stored zone: the request and the saved settings in, the answer out."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from app.control.horizon import Horizon, field_error
-from app.control.plan_schemas import MAX_PLAN_STEPS, Plan, PlanRequest, PlanScore, PlantSettings
+from app.control.plan_schemas import MAX_PLAN_STEPS, Plan, PlanRequest, PlantSettings
 from app.control.plan_settings import check_capacity, saved_settings
 from app.control.predictions import forecast_zone
 from app.control.weekly import comfort_limits_c, prices_per_kwh
@@ -40,7 +39,7 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
     heating_c, cooling_c = problem.thermostat_setpoints_c(hvac_kw, zone_temp_c)
     answer = Plan(
         **forecast.prediction_fields(zone_temp_c),
-        **asdict(score),
+        **score.model_dump(),
         hvac_kw=hvac_kw.tolist(),
         setpoint_c=zone_temp_c.tolist(),
         heating_setpoint_c=heating_c.tolist(),
@@ -48,7 +47,7 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
         comfort_min_c=problem.comfort_min_c.tolist(),
         comfort_max_c=problem.comfort_max_c.tolist(),
         price_per_kwh=problem.price_per_kwh.tolist(),
-        baseline=PlanScore(**asdict(baseline)),
+        baseline=baseline,
     )
     outside_k = distance_outside(zone_temp_c, problem.comfort_min_c, problem.comfort_max_c)
     if outside_k.max() > _NOTICEABLE_K:
@@ -75,7 +74,7 @@ def _plant(zone: ZoneProfile, request: PlanRequest) -> dict[str, Any]:
     plant = {
         name: value
         for source in (saved_settings(zone), request)
-        for name in PlantSettings.model_fields
+        for name in PlantSettings.model_fields.keys() - {"min_running_kw", "min_run_minutes"}
         if (value := getattr(source, name)) is not None
     }
     for name in ("hvac_min_kw", "hvac_max_kw"):
