@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 
 from app.database.connection import Database
 from app.jobs.periodic import Job, running_jobs
@@ -11,6 +12,7 @@ from app.monitoring.background import health_check_job
 from app.settings import Settings
 from app.training.execution.threads import executing_runs
 from app.training.queue import recover_abandoned
+from app.training.retention import apply_run_retention
 from app.training.schedule import TICK_S, Scheduler
 
 _HOUR_S = 3600
@@ -27,10 +29,13 @@ def periodic_jobs(settings: Settings, database: Database) -> list[Job]:
             Job("training_schedule", TICK_S, lambda _: scheduler.tick(), exclusive=False),
             health_check_job(database),
         ]
+    # These names hold the setting, so that a change of it applies as soon as the server starts.
     if days := settings.retention_days:
-        # The name holds the setting, so that a changed setting applies from the next start.
         name = f"reading_retention_{days}"
         jobs.append(Job(name, _HOUR_S, lambda _: apply_retention(database, days)))
+    if run_days := settings.run_retention_days:
+        name = f"run_retention_{run_days}"
+        jobs.append(Job(name, _HOUR_S, partial(apply_run_retention, database, run_days)))
     return jobs
 
 

@@ -1,7 +1,7 @@
 """Keeps each zone's live errors current, and brings a drifting zone's next run forward."""
 
 import threading
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
@@ -84,7 +84,3 @@ def _check(database: Database, zone_id: int, revision: int, version: int) -> Non
         with database.write() as session:
             brought_forward = bring_forward(session, zone_id)
         log.warning("zone_drifting", zone=zone.name, run_brought_forward=brought_forward)
-
-
-def monitoring_in_background(*_: object) -> nullcontext[None]:
-    return nullcontext()

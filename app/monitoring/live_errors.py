@@ -26,12 +26,14 @@ _DRIFT_ERROR_RATIO = 2.5
 
 
 def live_errors(database: Database, zone: ZoneProfile) -> LiveErrors | None:
-    """None without a model, or without readings."""
+    """None without a model to serve, or without readings."""
     served = served_model(database, zone.id)
     if served is None or zone.newest_temperature_at is None:
         return None
     step_minutes = served.model.state_space.step_minutes
-    series = load_series(database, zone, days=HISTORY_DAYS + 1, step_minutes=step_minutes)
+    series = load_series(
+        database, served.as_fitted(zone), days=HISTORY_DAYS + 1, step_minutes=step_minutes
+    )
     return score(served, series)
 
 

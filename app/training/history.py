@@ -19,6 +19,7 @@ from app.training.schemas import (
     TrainingList,
 )
 from app.training.tables import PENDING, Run, Schedule, Status
+from app.versions.catalogue import why_withheld
 from app.versions.packing import unpack
 from app.versions.schemas import PageQuery
 from app.versions.tables import Version
@@ -126,13 +127,19 @@ def no_active_model(database: Database, zone_id: int) -> Conflict:
     ended = select(Run).filter_by(zone_id=zone_id).where(Run.finished_at.is_not(None))
     with database.read() as session:
         run = session.scalar(ended.order_by(Run.finished_at.desc()).limit(1))
-    if run is None:
-        advice = "Post at least seven days of measurements, then train or wait for the scheduler."
+        withheld = why_withheld(session, zone_id)
+    findings = run.findings if run else []
+    detail = "This zone has no model yet. "
+    if withheld:
+        detail = f"{withheld.message} {withheld.remedy}"
+        refusals = [finding for finding in findings if finding["severity"] == "refusal"]
+        findings = [withheld.model_dump(mode="json"), *refusals]
+    elif run is None:
+        detail += "Post at least seven days of measurements, then train or wait for the scheduler."
+    elif run.version:
+        detail = f"No version is active. Activate version {run.version} with PUT `models/active`."
     else:
-        advice = f"Its last run ended as {run.status}: `findings` says why, and what to do."
+        detail += f"Its last run ended as {run.status}: `findings` says why, and what to do."
     return Conflict(
-        "no_active_model",
-        f"This zone has no model yet. {advice}",
-        training_id=run.id if run else None,
-        findings=run.findings if run else [],
+        "no_active_model", detail, training_id=run.id if run else None, findings=findings
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import Select, and_, exists, or_, select
+from sqlalchemy import Select, Text, and_, cast, exists, or_, select
 from sqlalchemy.orm import Session
 
 from app.database.base import utc_now
@@ -18,6 +18,13 @@ from app.zones.tables import Zone
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Multiples of the golden ratio fill a circle more evenly than random numbers do.
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+_MIN_TIME_BETWEEN_DRIFT_RUNS = timedelta(hours=6)
+# A change of these changes the meaning of past readings, so the zone is trained again at once.
+_READING_SETTINGS = Zone.timezone + cast(Zone.heat, Text) + cast(Zone.interval_means, Text)
+
+TICK_S = 2
+_MAX_TICKS_WHILE_READINGS_ARRIVE = 10
+_ZONES_PER_TRANSACTION = 200
 
 
 def next_run_time(zone_id: int, interval: timedelta, last_run_at: datetime) -> datetime:
@@ -31,15 +38,13 @@ def next_run_time(zone_id: int, interval: timedelta, last_run_at: datetime) -> d
     return last_run_at + (wait if wait >= interval / 2 else (wait + interval) / 2)
 
 
-_LEAST_BETWEEN_DRIFT_RUNS = timedelta(hours=6)
-
-
 def due_zones(now: datetime) -> Select[Zone]:
     """Zones on a schedule that have something new, no run pending, and a reason not to wait."""
     has_model = exists().where(ActiveVersion.zone_id == Zone.id)
     is_pending = exists().where(Run.zone_id == Zone.id, Run.status.in_(PENDING))
     # An upload that arrives after a first refusal should not have to wait for tomorrow.
-    got_a_second_chance = and_(Zone.history_changed_at > Schedule.last_run_at, ~has_model)
+    may_now_succeed = and_(Zone.history_changed_at > Schedule.last_run_at, ~has_model)
+    is_outdated = Schedule.reading_settings != _READING_SETTINGS
     return (
         select(Zone)
         .outerjoin(Schedule)
@@ -47,7 +52,7 @@ def due_zones(now: datetime) -> Select[Zone]:
             Zone.retrain_every_minutes.is_not(None),
             Zone.revision > 0,
             or_(Schedule.zone_id.is_(None), Zone.revision != Schedule.trained_revision),
-            or_(Schedule.zone_id.is_(None), Schedule.due_at <= now, got_a_second_chance),
+            or_(Schedule.zone_id.is_(None), Schedule.due_at <= now, may_now_succeed, is_outdated),
             ~is_pending,
             ~is_held(now, Zone.site_id, Zone.id),
         )
@@ -72,6 +77,7 @@ def plan_next_run(session: Session, zone: Zone, schedule: Schedule | None, now: 
     """Call in the transaction that queues a run, so that a restart neither loses nor doubles it."""
     schedule = schedule or Schedule(zone_id=zone.id)
     schedule.last_run_at = now
+    schedule.reading_settings = session.scalar(select(_READING_SETTINGS).where(Zone.id == zone.id))
     _set_due_time(schedule, zone.retrain_every_minutes)
     session.add(schedule)
 
@@ -95,7 +101,7 @@ def bring_forward(session: Session, zone_id: int) -> bool:
     if schedule is None or schedule.due_at is None or schedule.due_at <= now:
         return False
     last_time = schedule.brought_forward_at
-    if last_time and now - last_time < _LEAST_BETWEEN_DRIFT_RUNS:
+    if last_time and now - last_time < _MIN_TIME_BETWEEN_DRIFT_RUNS:
         return False
     schedule.due_at = schedule.brought_forward_at = now
     return True
@@ -108,43 +114,39 @@ def _set_due_time(schedule: Schedule, interval_minutes: int | None) -> None:
         schedule.due_at = next_run_time(schedule.zone_id, interval, schedule.last_run_at)
 
 
-TICK_S = 2
-_MOST_LOOKS_WHILE_READINGS_ARRIVE = 10
-_ZONES_A_TRANSACTION = 200
-
-
 @dataclass
 class Scheduler:
     """Any number can share a database.
 
-    A due zone is queued once its readings have not changed between two looks, so that an upload
-    in several parts is not fitted on its first part. Forgetting that only costs another look.
+    A due zone is queued once its readings have not changed between two ticks, so that an upload
+    in several parts is not fitted on its first part. A restart only costs another tick.
     """
 
     database: Database
     _revisions: dict[int, int] = field(default_factory=dict)
-    _looks: dict[int, int] = field(default_factory=dict)
+    _ticks: dict[int, int] = field(default_factory=dict)
 
     def tick(self) -> None:
+        """Queue the zones that are due."""
         with self.database.read() as session:
             intervals_changed = session.execute(changed_intervals().limit(1)).first()
         if intervals_changed:
             with self.database.write() as session:
                 follow_changed_intervals(session)
         settled = self._settled_due_zones()
-        for first in range(0, len(settled), _ZONES_A_TRANSACTION):
+        for first in range(0, len(settled), _ZONES_PER_TRANSACTION):
             with self.database.write() as session:
-                queue_due(session, settled[first : first + _ZONES_A_TRANSACTION])
+                queue_due(session, settled[first : first + _ZONES_PER_TRANSACTION])
 
     def _settled_due_zones(self) -> list[int]:
         due = due_zones(utc_now()).with_only_columns(Zone.id, Zone.revision)
         with self.database.read() as session:
             revisions = {row.id: row.revision for row in session.execute(due)}
         before, self._revisions = self._revisions, revisions
-        self._looks = {zone_id: self._looks.get(zone_id, 0) + 1 for zone_id in revisions}
+        self._ticks = {zone_id: self._ticks.get(zone_id, 0) + 1 for zone_id in revisions}
         return [
             zone_id
             for zone_id, revision in revisions.items()
             if revision == before.get(zone_id)
-            or self._looks[zone_id] > _MOST_LOOKS_WHILE_READINGS_ARRIVE
+            or self._ticks[zone_id] > _MAX_TICKS_WHILE_READINGS_ARRIVE
         ]

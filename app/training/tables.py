@@ -85,4 +85,6 @@ class Schedule(Base):
     interval_minutes: Mapped[int | None]  # The interval from which `due_at` was worked out.
     last_run_at: Mapped[datetime]
     trained_revision: Mapped[int] = mapped_column(default=0)
+    # The settings that say how to read the log, as they were when the last run was queued.
+    reading_settings: Mapped[str | None]
     brought_forward_at: Mapped[datetime | None]

@@ -42,10 +42,13 @@ def frequency_response(model: Model) -> FrequencyResponse:
     )
 
 
-def unmeasured_heat(session: Session, zone_id: int, number: int) -> UnmeasuredHeat:
-    seen = get_diagnostics(session, zone_id, number)
+def unmeasured_heat(session: Session, zone_id: int, model: Model) -> UnmeasuredHeat:
+    seen = get_diagnostics(session, zone_id, model.version)
     return UnmeasuredHeat(
-        version=number, heat_kw=seen.unmeasured_heat_kw, weekly_kw=seen.weekly_unmeasured_heat_kw
+        version=model.version,
+        heat_unit=model.heat_unit,
+        heat_kw=seen.unmeasured_heat_kw,
+        weekly_kw=seen.weekly_unmeasured_heat_kw,
     )
 
 

@@ -11,7 +11,9 @@ from app.access.authentication import Admin, ReaderOrController
 from app.access.caller import Caller
 from app.api.dependencies import Db
 from app.api.routing import api_router
+from app.errors import NotFound
 from app.versions import activation, catalogue, curves
+from app.versions.heat_change import heat_changed
 from app.versions.schemas import (
     Activation,
     Disturbance,
@@ -37,12 +39,14 @@ def list_models(
 ) -> ModelList:
     """Newest first."""
     with db.read() as session:
-        return catalogue.list_models(session, find_zone(session, caller, zone).id, page)
+        found = catalogue.list_models(session, find_zone(session, caller, zone).id, page)
+    models = [model.without_unrated_figures() for model in found.models]
+    return ModelList(models=models, next=found.next)
 
 
 @router.get("/v1/zones/{zone}/models/active", summary="Get the active model")
 def get_active_model(zone: ZoneName, caller: ReaderOrController, db: Db) -> Model:
-    """The one that predictions and plans use. 404 while the zone has none."""
+    """The one that predictions and plans use. 404 while the zone has none, or it is withheld."""
     with _opened(db, caller, zone, "active") as (_, _, model):
         return model
 
@@ -54,7 +58,7 @@ def put_active_model(zone: ZoneName, body: Activation, caller: Admin, db: Db) ->
     with db.write() as session:
         found = find_zone(session, caller, zone)
         activation.activate(session, caller, found, body.version, body.pinned)
-        return catalogue.get_model(session, found.id, body.version)
+        return catalogue.get_model(session, found.id, body.version).without_unrated_figures()
 
 
 @router.get("/v1/zones/{zone}/models/{version}", summary="Get a model")
@@ -99,7 +103,7 @@ def get_unmeasured_heat(
 ) -> UnmeasuredHeat:
     """In kW over the model's data window, and as a weekly pattern."""
     with _opened(db, caller, zone, version) as (session, zone_id, model):
-        return curves.unmeasured_heat(session, zone_id, model.version)
+        return curves.unmeasured_heat(session, zone_id, model)
 
 
 @router.get("/v1/zones/{zone}/models/{version}/lambda-path", summary="Get SPDIR's path over λ")
@@ -126,7 +130,11 @@ def _opened(
 ) -> Iterator[tuple[Session, int, Model]]:
     with db.read() as session:
         zone_id = find_zone(session, caller, zone).id
-        yield session, zone_id, catalogue.get_model(session, zone_id, _number(version))
+        model = catalogue.get_model(session, zone_id, _number(version))
+        if model.withheld and version == "active":
+            cause = heat_changed(model.version)
+            raise NotFound("no_active_model", f"{cause.message} {cause.remedy}")
+        yield session, zone_id, model.without_unrated_figures()
 
 
 def _number(version: Chosen) -> int | None:

@@ -1,7 +1,7 @@
 """Versions as the API shows them."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -16,9 +16,15 @@ from pydantic import (
 from app.api.types import ApiModel, Serial
 from app.findings import Finding
 from app.identification.diagnostics import Trend
-from app.identification.report import ModelReport
+from app.identification.report import ModelReport, Summary
+from app.thermal.evaluation.summary import Estimate
 from app.zones.schemas import ListQuery
 from app.zones.tables import Method
+
+_HEAT_UNIT = (
+    "The unit of `hvac_kw` and of every other heat here. It is not kW until a valve, stage or "
+    "runtime has its rating."
+)
 
 
 def _with_one_error(value: object, validate: ValidatorFunctionWrapHandler) -> object:
@@ -37,11 +43,11 @@ class PageQuery(ListQuery):
 
 
 class FitSettings(BaseModel):
-    """The settings that a run went by."""
+    """The settings that a run used."""
 
     method: Method
     timezone: str
-    window_days: int
+    window_days: int = Field(description="More than the zone's, if the run widened it.")
     step_minutes: int | None = Field(description="Null where the data decided.")
     heat: dict[str, object] = Field(description="How the zone's heat was derived.")
 
@@ -50,15 +56,41 @@ class VersionHead(BaseModel):
     version: int = Field(description="1, 2, … in each zone.")
     active: bool = Field(description="Whether predictions and plans use it.")
     pinned: bool = Field(description="Whether it stays active when runs make new versions.")
+    withheld: bool = Field(
+        default=False,
+        description="Whether the zone's `heat` settings have changed too much to use it.",
+    )
+    heat_unit: str = Field(default="kW", description=_HEAT_UNIT)
     created_at: datetime
     training_id: int | None = Field(description="The run that made it.")
     package_version: str = Field(description="The release of zonelearn that fitted it.")
     settings: FitSettings
-    findings: list[Finding] = Field(description="What its run had to say.")
+    findings: list[Finding] = Field(description="The findings of its run.")
+
+
+class ModelSummary(Summary):
+    """The zone in an engineer's terms."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    heat_loss_kw_per_k: Estimate | None = Field(  # type: ignore[assignment]
+        description="Heat that holds the zone 1 K warmer. Null unless `heat_unit` is kW."
+    )
 
 
 class Model(ModelReport, VersionHead):
-    """An accepted model. Only `active` and `pinned` ever change."""
+    """An accepted model, rescaled if the zone's rating or COP has changed since its fit."""
+
+    summary: ModelSummary
+
+    def without_unrated_figures(self) -> Self:
+        """Leaves out the figures that have no meaning unless heat is in kW."""
+        if self.heat_unit == "kW":
+            return self
+        summary = self.summary.model_copy(
+            update={"heat_loss_kw_per_k": None, "solar_aperture_m2": None}
+        )
+        return self.model_copy(update={"summary": summary, "rc_network": None})
 
 
 class ModelList(BaseModel):
@@ -94,6 +126,7 @@ class UnmeasuredHeat(BaseModel):
     """People, equipment and all else that no input explains. A constant load does not show."""
 
     version: int
+    heat_unit: str = Field(description=_HEAT_UNIT)
     heat_kw: Trend = Field(description="Above its own floor, as means over each step.")
     weekly_kw: list[float | None] = Field(
         description="Its mean for each hour of the local week, from Monday 00:00."

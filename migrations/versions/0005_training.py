@@ -13,6 +13,11 @@ def upgrade() -> None:
     _create_leases()
     _add_site_runs()
     _move_version_counters()
+    op.add_column("training_schedules", sa.Column("reading_settings", sa.Text(), nullable=True))
+    op.execute(
+        "UPDATE training_schedules SET reading_settings = (SELECT timezone || CAST(heat AS TEXT) "
+        "|| CAST(interval_means AS TEXT) FROM zones WHERE zones.id = zone_id)"
+    )
 
 
 def _create_leases() -> None:

@@ -7,8 +7,8 @@ moment leaves nothing half written.
 import time
 from dataclasses import dataclass
 
-from sqlalchemy import update
-from sqlalchemy.orm import Session
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session, undefer
 
 from app.database.connection import Database, count
 from app.errors import NotFound
@@ -18,14 +18,16 @@ from app.identification.pipeline import Progress, identify
 from app.identification.report import ModelReport
 from app.measurements.grid.loading import load_series, series_findings
 from app.thermal.model import ThermalModel
+from app.thermal.series import ZoneSeries
 from app.training import queue
 from app.training.queue import Claim
 from app.training.tables import Run, Schedule
+from app.versions.heat_change import heat_factor, heat_not_rated
 from app.versions.packing import pack
 from app.versions.schemas import FitSettings
 from app.versions.store import store_version
 from app.versions.tables import ActiveVersion, Version
-from app.zones.profile import profile_by_id
+from app.zones.profile import ZoneProfile, profile_by_id
 from app.zones.tables import Zone
 
 
@@ -50,7 +52,7 @@ class ZoneVerdict:
         run.cpu_seconds = self.cpu_seconds
         report = self.report.model_dump(mode="json") if self.report else None
         if self.accepted_model and self.report:
-            run.version, run.activated = store_version(
+            run.version, run.activated, run.findings = store_version(
                 session,
                 run.zone_id,
                 self.accepted_model,
@@ -75,30 +77,39 @@ class ZoneVerdict:
 def fit_zone(database: Database, zone_id: int, claim: Claim, progress: Progress) -> ZoneVerdict:
     started_cpu_s = time.process_time()
     progress("loading", 0.0)
-    zone, active = _zone_and_active_model(database, zone_id)
+    with database.read() as session:
+        zone = session.get(Zone, zone_id)
+    if zone is None:
+        raise NotFound("zone_not_found", "The zone has been deleted.")
     profile = profile_by_id(database, zone_id)
-    series = load_series(
-        database, profile, days=zone.window_days, until=claim.until, step_minutes=zone.step_minutes
-    )
-    findings = series_findings(database, profile, series)
-    settings = FitSettings(
-        method=claim.method or zone.method,
-        timezone=profile.timezone,
-        window_days=zone.window_days,
-        step_minutes=zone.step_minutes,
-        heat=profile.heat.model_dump(mode="json", exclude_none=True),
-    )
+
+    def load(days: float) -> ZoneSeries:
+        return load_series(
+            database, profile, days=days, until=claim.until, step_minutes=zone.step_minutes
+        )
+
+    method, series = claim.method or zone.method, load(zone.window_days)
     outcome = identify(
         series,
-        method=settings.method,
+        method=method,
         keep_step=zone.step_minutes is not None,
-        active=active,
+        active=_comparable_active_model(database, profile),
         progress=progress,
+        wider=None if zone.window_days != 28 else load,
     )
+    findings = series_findings(database, profile, outcome.series or series) + outcome.findings
+    if not profile.heat.in_kw:
+        findings.append(heat_not_rated(profile.heat))
     return ZoneVerdict(
         revision=zone.revision,
-        settings=settings,
-        findings=findings + outcome.findings,
+        settings=FitSettings(
+            method=method,
+            timezone=profile.timezone,
+            window_days=outcome.widened_to_days or zone.window_days,
+            step_minutes=zone.step_minutes,
+            heat=profile.heat.model_dump(mode="json", exclude_none=True),
+        ),
+        findings=findings,
         accepted_model=outcome.model if outcome.accepted else None,
         report=outcome.report,
         diagnostics=pack(outcome.diagnostics) if outcome.diagnostics else None,
@@ -106,14 +117,20 @@ def fit_zone(database: Database, zone_id: int, claim: Claim, progress: Progress)
     )
 
 
-def _zone_and_active_model(database: Database, zone_id: int) -> tuple[Zone, ActiveModel | None]:
+def _comparable_active_model(database: Database, zone: ZoneProfile) -> ActiveModel | None:
+    """On another clock, or on heat of another kind, it would take sound readings for faulty."""
+    active = select(Version).where(
+        Version.zone_id == zone.id,
+        ActiveVersion.zone_id == zone.id,
+        ActiveVersion.number == Version.number,
+    )
     with database.read() as session:
-        zone = session.get(Zone, zone_id)
-        if zone is None:
-            raise NotFound("zone_not_found", "The zone has been deleted.")
-        active = session.get(ActiveVersion, zone_id)
-        version = session.get(Version, (zone_id, active.number)) if active else None
-        if version is None:
-            return zone, None
-        model = ThermalModel.from_json(version.model)
-        return zone, ActiveModel(model, ModelReport.model_validate(version.report))
+        version = session.scalar(active.options(undefer(Version.model)))
+    if version is None or version.settings.get("timezone", zone.timezone) != zone.timezone:
+        return None
+    if (factor := heat_factor(version.settings, zone.heat)) is None:
+        return None
+    return ActiveModel(
+        ThermalModel.from_json(version.model).with_heat_scaled(factor),
+        ModelReport.model_validate(version.report).with_heat_scaled(factor),
+    )
