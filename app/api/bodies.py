@@ -20,7 +20,7 @@ MAX_JSON_VALUES = 2_000_000
 MAX_FIELDS = 200
 _SPOOL_IN_MEMORY_BYTES = 8 * 2**20
 _CONTAINERS = {dict, list}
-_ESCAPED_NUL = re.compile(rb"(?<!\\)(?:\\\\)*+\\u0000")
+_ESCAPED_NUL = re.compile(rb"(?<!\\)(?>(?:\\\\)*)\\u0000")
 
 
 async def read_body(request: Request, limit_bytes: int) -> bytes:

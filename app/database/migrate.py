@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -85,6 +85,22 @@ def _upgrade(database: Database, config: Config) -> None:
             command.upgrade(config, "head")
         connection.commit()
     database.writer.dispose()
+    if database.is_sqlite:
+        _release_free_space(database)
+
+
+def _release_free_space(database: Database) -> None:
+    """Shrink a file that a migration left half empty. If that fails, SQLite reuses the space."""
+    with (
+        closing(database.writer.raw_connection()) as connection,
+        suppress(sqlite3.OperationalError),
+    ):
+        cursor = connection.cursor()
+        [(free,)] = cursor.execute("PRAGMA freelist_count").fetchall()
+        [(pages,)] = cursor.execute("PRAGMA page_count").fetchall()
+        if 2 * free > pages:
+            cursor.execute("VACUUM")
+            cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
 
 def _check_encoding(connection: Connection) -> None:

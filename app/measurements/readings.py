@@ -36,17 +36,22 @@ def plausible_times(times_us: IntArray, now_us: int) -> BoolArray:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """One signal: finite values at strictly ascending Unix microseconds."""
+    """One signal's values at strictly ascending Unix microseconds.
+
+    A value is finite, or NaN where the point said that it had none, as with `unavailable`. That
+    is no reading: it only ends the value before it.
+    """
 
     times_us: IntArray
     values: FloatArray
 
     @classmethod
     def in_order(cls, times_us: IntArray, values: FloatArray) -> "Samples":
-        """Sort by time. Of several values at one time, the one given last wins."""
+        """Sort by time. Of several values at one time, the finite one given last wins."""
         if (times_us[1:] > times_us[:-1]).all():
             return cls(times_us, values)
-        order = np.argsort(times_us, kind="stable")
+        known = ~np.isnan(values)
+        order = times_us.argsort(kind="stable") if known.all() else np.lexsort((known, times_us))
         times_us = times_us[order]
         last = np.append(times_us[1:] != times_us[:-1], True)
         return cls(times_us[last], values[order[last]])
@@ -56,6 +61,14 @@ class Samples:
 
     def __getitem__(self, chosen: slice | BoolArray | IntArray) -> "Samples":
         return Samples(self.times_us[chosen], self.values[chosen])
+
+    @property
+    def value_count(self) -> int:
+        return len(self.values) - int(np.count_nonzero(np.isnan(self.values)))
+
+    def known(self) -> "Samples":
+        """Without the times at which the point had no value."""
+        return self[~np.isnan(self.values)]
 
     def between(self, start_us: int | None, stop_us: int | None) -> "Samples":
         """From `start_us` up to but not including `stop_us`. None leaves that end open."""
@@ -77,7 +90,7 @@ class Readings(dict[str, Samples]):
 
     @property
     def value_count(self) -> int:
-        return sum(len(samples) for samples in self.values())
+        return sum(samples.value_count for samples in self.values())
 
     @property
     def span_us(self) -> tuple[int, int] | None:
@@ -87,8 +100,13 @@ class Readings(dict[str, Samples]):
             return None
         return int(min(t[0] for t in times)), int(max(t[-1] for t in times))
 
+    def known(self) -> "Readings":
+        """Without the times at which a point had no value."""
+        parts = {name: samples.known() for name, samples in self.items()}
+        return Readings({name: part for name, part in parts.items() if len(part)})
+
     def times_us(self) -> IntArray:
-        """Every time at which some signal has a value."""
+        """Every time at which some signal has a sample."""
         return merged_times([samples.times_us for samples in self.values()])
 
     def between(self, start_us: int | None, stop_us: int | None) -> "Readings":

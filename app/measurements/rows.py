@@ -1,7 +1,7 @@
 """From JSON rows to readings. What cannot be true is dropped alone, with its reason."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Rows:
         self.rejected: list[Rejection] = []
         self.times_us = np.array([row["time"] for row in rows], np.int64)
         self.columns: dict[str, FloatArray] = {}
+        self._ends_value: dict[str, BoolArray] = {}
         present = set().union(*rows)
         for signal in SIGNALS.values():
             if signal.name in present:
@@ -34,6 +35,8 @@ class Rows:
         self.rejected += [Rejection(index=i, field=field, reason=reason) for i in indices.tolist()]
         for values in self.columns.values():
             values[indices] = np.nan
+        for ends_value in self._ends_value.values():
+            ends_value[indices] = False
 
     def take(self, indices: IntArray, signals: Collection[str]) -> Readings:
         """The readings of these rows. Values of other signals are rejected."""
@@ -46,7 +49,10 @@ class Rows:
                     Rejection(index=i, field=name, reason=belongs_elsewhere(name))
                     for i in known.tolist()
                 ]
-            elif len(known):
+                continue
+            if name in self._ends_value:
+                known = np.append(known, indices[self._ends_value[name][indices]])
+            if len(known):
                 readings[name] = Samples.in_order(self.times_us[known], values[known])
         return readings
 
@@ -59,6 +65,8 @@ class Rows:
 
     def _add(self, signal: Signal, cells: list[Any]) -> None:
         values = self.columns[signal.name] = as_numbers(signal, cells)
+        if (ends_value := unknown_states(cells, values)).any():
+            self._ends_value[signal.name] = ends_value
         unusable = np.flatnonzero(~signal.plausible(values))
         self.rejected += [
             Rejection(index=i, field=signal.name, reason=why_impossible(signal, values[i]))
@@ -75,6 +83,17 @@ def _as_number(signal: Signal, cell: object) -> float:
     if isinstance(cell, float):
         return cell
     return max(-_LARGEST, min(cell, _LARGEST)) if isinstance(cell, int) else math.nan
+
+
+def unknown_states(cells: Iterable[object], values: FloatArray) -> BoolArray:
+    """Which cells hold text that gave no value, such as `unavailable`.
+
+    The point has left its last value, so each is stored as NaN, which ends that value.
+    """
+    unknown = np.isnan(values)
+    if unknown.any():
+        unknown &= [type(cell) is str for cell in cells]
+    return unknown
 
 
 def why_impossible(signal: Signal, value: float) -> str:

@@ -25,8 +25,9 @@ class Block(Base):
     start_us: Mapped[int]
     first_us: Mapped[int]
     last_us: Mapped[int]
+    # Of values that are not NaN.
     count: Mapped[int]
-    # Little-endian int64 and float64. Evenly spaced times are left out.
+    # See `storage.blocks` for how these two are packed.
     packed_times: Mapped[bytes | None]
     packed_values: Mapped[bytes]
 

@@ -15,17 +15,22 @@ NANOSECONDS = {
     "h": 3600 * 10**9,
 }
 
-# Every repeat is possessive, so that no text can make a match backtrack.
-_MEASUREMENT = r"(?:[^\\, \r\n]++|\\.)++"
-_KEY = r"(?:[^\\,= \r\n]++|\\.)++"
+# A match takes memory for each field and escape of its line.
+MAX_LINE_CHARACTERS = 2**18
+
+# No text can make a match backtrack: single characters repeat possessively, and groups inside an
+# atomic group. Python before 3.11.5 matches a possessive repeat of a group wrongly.
+_MEASUREMENT = r"(?>(?:[^\\, \r\n]++|\\.)+)"
+_KEY = r"(?>(?:[^\\,= \r\n]++|\\.)+)"
 _VALUE = (
-    r"-?+[0-9]{1,20}+i|[0-9]{1,20}+u|[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
-    r'|"(?:[^\\"]++|\\.)*+"|true|True|TRUE|false|False|FALSE|[tTfF]'
+    r"-?+[0-9]{1,20}+i|[0-9]{1,20}+u"
+    r"|[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?>(?:[eE][-+]?+[0-9]++)?)"
+    r'|"(?>(?:[^\\"]++|\\.)*)"|true|True|TRUE|false|False|FALSE|[tTfF]'
 )
-_SERIES = rf"{_MEASUREMENT}(?:,{_KEY}={_MEASUREMENT})*+"
-_FIELDS = rf"{_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+"
+_SERIES = rf"{_MEASUREMENT}(?>(?:,{_KEY}={_MEASUREMENT})*)"
+_FIELDS = rf"{_KEY}=(?:{_VALUE})(?>(?:,{_KEY}=(?:{_VALUE}))*)"
 _LINE = re.compile(
-    rf"[ \t]*+(?:(?:#[^\n]*+)?+|({_SERIES}) ++({_FIELDS})(?: ++(-?+[0-9]{{1,19}}+))?+)"
+    rf"[ \t]*+(?:#[^\n]*+||({_SERIES}) ++({_FIELDS})(?: ++(-?+[0-9]{{1,19}}+))?)"
     r"[ \t\r]*+(?:\n|\Z)"
 )
 _FIELD = re.compile(rf"({_KEY})=({_VALUE})")
@@ -68,7 +73,8 @@ def parse_lines(text: str) -> Iterator[Line | BadLine]:
     split_series = lru_cache(maxsize=4096)(_split_series)
     position, number = 0, 1
     while position < len(text):
-        if match := _LINE.match(text, position):
+        limit = position + MAX_LINE_CHARACTERS
+        if (match := _LINE.match(text, position, limit)) and match.end() < limit:
             stop = match.end()
             series, fields, timestamp = match.groups()
             if series:
@@ -77,10 +83,15 @@ def parse_lines(text: str) -> Iterator[Line | BadLine]:
         else:
             stop = text.find("\n", position) + 1 or len(text)
             line = text[position:stop].strip()
-            reason = next(reason for start, reason in _FAULTS if start.match(line))
-            yield BadLine(number, line[:_SHOWN_CHARACTERS], reason)
+            yield BadLine(number, line[:_SHOWN_CHARACTERS], _fault(line, stop < limit))
         number += text.count("\n", position, stop)
         position = stop
+
+
+def _fault(line: str, fits: bool) -> str:
+    if not fits:
+        return f"It has {MAX_LINE_CHARACTERS:,} characters or more."
+    return next(reason for start, reason in _FAULTS if start.match(line))
 
 
 def _split_series(series: str) -> tuple[str, dict[str, str]]:

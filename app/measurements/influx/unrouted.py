@@ -39,7 +39,7 @@ _MESSAGES: dict[Reason, str] = {
     "no_known_field": f"No field of the line is known. {_USE_KNOWN_NAMES}",
     "fields_ignored": f"The line was stored without these fields. {_USE_KNOWN_NAMES}",
     "impossible_time": "The time is before 1971 or over a day ahead. Check `precision` and clock.",
-    "impossible_value": "The value is no number, or is outside the signal's range. Check its unit.",
+    "impossible_value": "The value is out of range, or is text that is no state of the signal.",
     "malformed": "The line is not line protocol. The answer to the write said why.",
 }
 
@@ -84,8 +84,9 @@ class Leftovers:
         has_room = group in self._counts or len(self._counts) < MAX_GROUPS - len(_MESSAGES)
         self._counts[group if has_room else _Group(reason)] += lines
 
-    def add_malformed(self) -> None:
-        self._counts[_Group("malformed")] += 1
+    def add_malformed(self, lines: int) -> None:
+        if lines:
+            self._counts[_Group("malformed")] += lines
 
     def save(self, session: Session, caller: Caller) -> None:
         if not self._counts:

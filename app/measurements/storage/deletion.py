@@ -78,13 +78,14 @@ def _cut(session: Session, place: Zone | Site, signal: str, start_us: int, stop_
     table = blocks.table_of(place)
     of_signal = table.place_id == place.id, table.signal == signal
     touched = *of_signal, table.stop_us >= start_us, table.start_us <= stop_us
-    totals = func.sum(table.count), func.min(table.start_us), func.max(table.stop_us)
-    had, low_us, high_us = session.execute(select(*totals).where(*touched)).one()
+    sizes = func.sum(table.count), func.sum(func.length(table.packed_values))
+    totals = *sizes, func.min(table.start_us), func.max(table.stop_us)
+    had, had_bytes, low_us, high_us = session.execute(select(*totals).where(*touched)).one()
     reaching_out = (table.first_us < start_us) | (table.last_us >= stop_us)
     rows = session.execute(select(*blocks.columns(table)).where(*touched, reaching_out))
     ends = blocks.unpack_all(rows).get(signal, NO_SAMPLES)
     kept = ends[(ends.times_us < start_us) | (ends.times_us >= stop_us)]
-    if len(kept) == (had or 0):
+    if kept.values.nbytes == (had_bytes or 0):
         return 0
     session.execute(delete(table).where(*touched))
     if len(kept):
@@ -93,6 +94,8 @@ def _cut(session: Session, place: Zone | Site, signal: str, start_us: int, stop_
         following = update(table).where(*of_signal, table.start_us == high_us)
         session.execute(following.values(start_us=low_us))
     if isinstance(place, Zone) and signal == "zone_temp_c":
-        newest_us = session.scalar(select(func.max(table.last_us)).where(*of_signal))
+        with_values = select(*blocks.columns(table)).where(*of_signal, table.count > 0)
+        last = session.execute(with_values.order_by(table.stop_us.desc()).limit(1)).first()
+        newest_us = blocks.unpack([last]).known().times_us[-1] if last else None
         place.newest_temperature_at = from_us(newest_us) if newest_us else None
-    return int(had) - len(kept)
+    return int(had) - kept.value_count

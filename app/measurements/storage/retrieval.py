@@ -17,6 +17,8 @@ from app.zones.signals import MAIN_SIGNALS, SIGNALS, WEATHER_SIGNALS
 from app.zones.tables import Site, Zone
 
 _BLOCKS_IN_A_PART = 100
+# Outside every signal's range. orjson would write NaN as it writes an absent value.
+_STANDS_FOR_UNAVAILABLE = -1e300
 
 
 def bounds_us(period: Period) -> tuple[int, int]:
@@ -43,7 +45,7 @@ def measurement_page(
     always = dict.fromkeys(MAIN_SIGNALS if isinstance(place, Zone) else WEATHER_SIGNALS)
     rows: list[dict[str, Any]] = []
     for part in _parts(database, place, max(start_us, int(query.cursor or 0)), stop_us):
-        times_us, columns = part.table()
+        times_us, columns = part.known().table()
         room = query.limit - len(rows)
         added = [{"time": time, **always} for time in _iso_times(times_us[:room])]
         for name, values in columns.items():
@@ -76,8 +78,13 @@ def _csv_rows(readings: Readings, names: Collection[str]) -> bytes:
         return b""
     absent = np.full(len(times_us), np.nan)
     values = np.column_stack([columns.get(name, absent) for name in names])
+    for column, name in enumerate(names):
+        if name in readings:
+            ended_us = readings[name].times_us[np.isnan(readings[name].values)]
+            values[times_us.searchsorted(ended_us), column] = _STANDS_FOR_UNAVAILABLE
     # orjson writes the shortest digits that give the same float back, and writes them quickly.
     text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    text = text.replace(orjson.dumps(_STANDS_FOR_UNAVAILABLE).decode(), "unavailable")
     cells = text[2:-2].replace("null", "").split("],[")
     lines = (f"{time},{row}\n" for time, row in zip(_iso_times(times_us), cells, strict=True))
     return "".join(lines).encode()

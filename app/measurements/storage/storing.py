@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import and_, or_, select
+from sqlalchemy import and_, bindparam, delete, or_, select
 from sqlalchemy.orm import Session, lazyload
 
 from app.database.base import upsert, utc_now
@@ -20,6 +20,7 @@ from app.zones.tables import Site, Zone
 # Signals of one zone arrive out of step. Only what is older than this changes its history.
 LATE_US = 6 * HOUR_US
 _PLACES_IN_A_QUERY = 200
+_KEY = ("place_id", "stop_us", "signal")
 
 Batch = Mapping[Zone | Site, Readings]
 
@@ -83,6 +84,7 @@ def _merge(
     for group in _in_groups(places):
         stored = _stored_blocks(session, table, {place.id: spans_us[place] for place in group})
         rows: list[dict[str, Any]] = []
+        shrunk: list[dict[str, Any]] = []
         for place in group:
             old = blocks.by_signal(stored[place.id])
             changes = [
@@ -93,6 +95,12 @@ def _merge(
             if changes:
                 changed.append((place, min(time_us for time_us, _ in changes)))
                 rows += [row for _, packed in changes for row in packed]
+                split = (packed[-1] for _, packed in changes if len(packed) > 1)
+                shrunk += [row for row in split if row["stop_us"] != blocks.END_US]
+        if shrunk:
+            # SQLite merges half-empty pages when a row is deleted, but not when one gets shorter.
+            is_row = (getattr(table, name) == bindparam(name) for name in _KEY)
+            session.connection().execute(delete(table).where(*is_row), shrunk)
         if rows:
             _write(session, table, rows)
     return changed
@@ -121,7 +129,7 @@ def _changes(
     place_id: int, signal: str, new: Samples, stored: list[blocks.Row]
 ) -> Iterator[tuple[int, list[dict[str, Any]]]]:
     """For each block that changes: the time from which, and the rows that replace it."""
-    if len(new) and not stored:
+    if not stored and new.value_count:
         rows = blocks.pack(place_id, signal, new, blocks.BEGINNING_US, blocks.END_US)
         yield int(new.times_us[0]), rows
     for row in stored:
@@ -130,28 +138,35 @@ def _changes(
             continue
         old = blocks.unpack([row])
         if (changed_us := _first_difference_us(old, part)) is not None:
-            yield changed_us, blocks.pack(place_id, signal, old.updated(part), start_us, stop_us)
+            backwards = start_us == blocks.BEGINNING_US and part.times_us[-1] < old.times_us[0]
+            merged = old.updated(part)
+            yield (
+                changed_us,
+                blocks.pack(
+                    place_id, signal, merged, start_us, stop_us, growing_backwards=backwards
+                ),
+            )
 
 
 def _first_difference_us(old: Samples, new: Samples) -> int | None:
     if new.times_us[0] > old.times_us[-1]:
         return int(new.times_us[0])
     at = np.minimum(old.times_us.searchsorted(new.times_us), len(old) - 1)
-    differs = (old.times_us[at] != new.times_us) | (old.values[at] != new.values)
+    replaces = (old.values[at] != new.values) & ~np.isnan(new.values)
+    differs = (old.times_us[at] != new.times_us) | replaces
     return int(new.times_us[differs.argmax()]) if differs.any() else None
 
 
 def _write(session: Session, table: type[Block], rows: list[dict[str, Any]]) -> None:
     insert = upsert(session, table.__table__)
-    key = ["place_id", "stop_us", "signal"]
-    content = {column.name: column for column in insert.excluded if column.name not in key}
-    statement = insert.on_conflict_do_update(index_elements=key, set_=content)
+    content = {column.name: column for column in insert.excluded if column.name not in _KEY}
+    statement = insert.on_conflict_do_update(index_elements=_KEY, set_=content)
     session.connection().execute(statement, rows)
 
 
 def _note_readings(zone: Zone, readings: Readings, changed_from_us: int) -> None:
     newest_us = to_us(zone.newest_temperature_at) if zone.newest_temperature_at else 0
-    if len(temperatures := readings.get("zone_temp_c", NO_SAMPLES)):
+    if len(temperatures := readings.get("zone_temp_c", NO_SAMPLES).known()):
         newest_us = max(newest_us, int(temperatures.times_us[-1]))
         zone.newest_temperature_at = from_us(newest_us)
     zone.revision += 1

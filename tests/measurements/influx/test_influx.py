@@ -7,7 +7,7 @@ from influxdb.exceptions import InfluxDBClientError
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
-from tests.measurements.examples import at, rows, stored, us
+from tests.measurements.examples import at, iso, post, rows, stored, us
 from tests.support.databases import both_engines
 from tests.support.processes import ADMIN_KEY
 
@@ -160,3 +160,40 @@ def test_a_key_for_one_site_writes_and_sees_only_its_own(client, zone, key_heade
     write(client, f"m,zone=office hvac_kw=1 {NS}", headers=other)
     assert stored(client, zone) == []
     assert list(unrouted(client, headers=other)) == ["unknown_zone"]
+
+
+def test_home_assistants_states_that_come_only_as_text_are_stored(client, zone):
+    points = {"hvac_mode": {"name": "climate.office"}, "on_off": {"name": "sensor.pump"}}
+    client.put(f"{zone}/points", json={"points": points}).raise_for_status()
+    climate, pump = (
+        f"{domain}.{entity},domain={domain},entity_id={entity},zone=office"
+        for domain, entity in [("climate", "office"), ("sensor", "pump")]
+    )
+    write(
+        client,
+        f'{climate} state="off",value=0,min_temp=7 {us(0)}000',
+        f'{climate} state="heat",min_temp=7,friendly_name_str="Office" {us(1)}000',
+        f'{pump} state="running" {us(1)}000',
+    )
+    assert stored(client, zone) == [*rows([0], hvac_mode=0), *rows([1], hvac_mode=1, on_off=1)]
+    assert unrouted(client) == {}
+
+    write(client, f'{climate} state="dry" {us(2)}000', f'{pump} state="unavailable" {us(2)}000')
+    assert client.get(f"{zone}/measurements.csv").text.endswith("Z,unavailable,unavailable\n")
+    assert list(unrouted(client)) == ["impossible_value"]
+
+
+def test_a_sites_meters_arrive_by_every_way(client, zone, site):
+    meters = {"building_electric_kw": -3, "hvac_electric_kw": 2, "gas_kw": 5}
+    fields = ",".join(f"{name}={value}" for name, value in meters.items())
+    post(client, site, rows([0], **meters))
+    post(client, "/v1", rows([1], site="campus", **meters))
+    write(client, f"meters,site=campus {fields} {us(2)}000", f"meters,zone=office {fields} {NS}")
+    file = f"time,{','.join(meters)}\n{iso(3)},-3,2,5\n"
+    client.post(f"{site}/imports", content=file).raise_for_status()
+    named = {"gas_kw": {"name": "Boiler gas", "unit": "W"}}
+    client.put(f"{site}/points", json={"points": named}).raise_for_status()
+    write(client, f"Boiler\\ gas,site=campus value=5000 {us(4)}000")
+    assert stored(client, site) == [*rows(range(4), **meters), *rows([4], gas_kw=5)]
+    assert "site" in post(client, zone, rows([0], gas_kw=1))["rejected"][0]["reason"]
+    assert (stored(client, zone), list(unrouted(client))) == ([], ["no_known_field"])

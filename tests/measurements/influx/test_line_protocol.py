@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from influxdb_client import Point
 
-from app.measurements.influx.line_protocol import BadLine, Line, parse_lines
+from app.measurements.influx.line_protocol import MAX_LINE_CHARACTERS, BadLine, Line, parse_lines
 
 NAMES = st.text(' ,="aé1#', min_size=1, max_size=6).map("x{}".format)
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
@@ -51,3 +51,8 @@ def test_any_text_gives_lines_in_order(text):
         isinstance(line, BadLine) or (isinstance(line, Line) and line.fields) for line in lines
     )
     assert [line.number for line in lines] == sorted({line.number for line in lines})
+
+
+def test_an_overlong_line_is_malformed_and_is_not_read_in_part():
+    bad, good = parse_lines(f"room t=1.{'0' * MAX_LINE_CHARACTERS}\nroom t=2")
+    assert ("characters" in bad.reason, good.number) == (True, 2)
