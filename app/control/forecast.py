@@ -10,6 +10,8 @@ from app.control.freshness import gap_warnings
 from app.control.horizon import Horizon
 from app.control.state import half_width_k, state_at_end
 from app.findings import Finding
+from app.measurements.grid.loading import closed_steps
+from app.measurements.readings import to_us
 from app.thermal.forecast import Responses, responses
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
@@ -73,7 +75,8 @@ def forecast_from(
     weather = {name: weather[name] for name in loaded.weather_signals}
     horizon = Horizon(loaded.start, step_minutes, len(weather[OUTDOOR]))
     state = state_at_end(model, history, weather)
-    forecast = responses(model, state, step_minutes, weather[OUTDOOR], weather.get(SOLAR))
+    closed = closed_steps(loaded.zone, to_us(horizon.start), 60 * step_minutes, horizon.steps)
+    forecast = responses(model, state, step_minutes, weather[OUTDOOR], weather.get(SOLAR), closed)
     age_h = (horizon.start - loaded.reading_at) / timedelta(hours=1)
     since_reading_h = age_h + horizon.step_h * np.arange(1.0, horizon.steps + 1)
     return ZoneForecast(

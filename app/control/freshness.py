@@ -6,6 +6,7 @@ import numpy as np
 
 from app.errors import Conflict
 from app.findings import Finding
+from app.identification.remedies import duration_text
 from app.thermal.forecast import SETTLED_AFTER_H, ZoneState
 from app.thermal.series import ZoneSeries
 
@@ -18,8 +19,6 @@ def age_warnings(
 ) -> list[Finding]:
     """Raises `Conflict` past the caller's own limit."""
     age_minutes = (now - reading_at) / timedelta(minutes=1)
-    if age_minutes < -max(_CLOCKS_DIFFER_BY_MINUTES, model_step_minutes):
-        return [_ahead_of_the_clock(reading_at, age_minutes, max_age_minutes)]
     if max_age_minutes is not None and age_minutes > max_age_minutes:
         raise Conflict(
             "readings_too_old",
@@ -53,25 +52,36 @@ def gap_warnings(state: ZoneState, history: ZoneSeries, inputs: list[str]) -> li
     gap = Finding(
         code="recent_gap",
         severity="warning",
-        message=f"The zone has been followed for only {state.unbroken_history_h:.1f} hours since "
-        f"{cause}, so its state is uncertain and the band is wider.",
+        message=f"The zone has been followed for only {duration_text(state.unbroken_history_h)} "
+        f"since {cause}, so its state is uncertain and the band is wider.",
         remedy=f"Post the missing readings. Otherwise this passes after {SETTLED_AFTER_H} hours.",
         evidence={"unbroken_history_h": state.unbroken_history_h, "signals": gaps},
     )
     return [gap]
 
 
-def _ahead_of_the_clock(
-    reading_at: datetime, age_minutes: float, max_age_minutes: float | None
+def is_ahead(reading_at: datetime, now: datetime, model_step_minutes: float) -> bool:
+    """Whether a reading lies further in the future than two clocks may differ."""
+    return reading_at - now > timedelta(minutes=max(_CLOCKS_DIFFER_BY_MINUTES, model_step_minutes))
+
+
+def future_warning(
+    ahead_at: datetime, now: datetime, present_at: datetime | None, max_age_minutes: float | None
 ) -> Finding:
-    """A live controller would apply now what was planned for later, so it may refuse this too."""
+    """`present_at` is the newest reading that is not in the future.
+
+    Without one, a live controller would apply now what was planned for later: a `Conflict`.
+    """
+    ahead_minutes = (ahead_at - now) / timedelta(minutes=1)
     message = (
-        f"The newest zone temperature is dated {reading_at:%Y-%m-%dT%H:%M:%SZ}, "
-        f"{-age_minutes:,.0f} minutes ahead of the clock."
+        f"The newest zone temperature is dated {ahead_at:%Y-%m-%dT%H:%M:%SZ}, "
+        f"{duration_text(ahead_minutes / 60)} ahead of the clock."
     )
-    remedy = "Check the sender's clock and offset, and delete those readings, or give `start`."
-    evidence = {"newest_temperature_at": reading_at, "age_minutes": age_minutes}
-    if max_age_minutes is not None and -age_minutes > max_age_minutes:
+    remedy = "Check the sender's clock and offset, and delete those readings."
+    evidence = {"newest_temperature_at": ahead_at, "age_minutes": -ahead_minutes}
+    if present_at:
+        message += " The forecast starts from the newest reading that is not in the future."
+    elif max_age_minutes is not None and ahead_minutes > max_age_minutes:
         raise Conflict("readings_in_future", f"{message} {remedy}", **evidence)
     return Finding(
         code="readings_in_future",
@@ -84,6 +94,6 @@ def _ahead_of_the_clock(
 
 def _age(reading_at: datetime, age_minutes: float) -> str:
     return (
-        f"The newest zone temperature is from {reading_at:%Y-%m-%dT%H:%M:%SZ}, "
-        f"and {age_minutes:,.0f} minutes old."
+        f"The newest usable zone temperature is from {reading_at:%Y-%m-%dT%H:%M:%SZ}, "
+        f"and {duration_text(age_minutes / 60)} old."
     )

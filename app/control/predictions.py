@@ -1,14 +1,14 @@
 """Loads what a stored zone's forecast needs, for predictions, responses and plans."""
 
 from dataclasses import replace
-from datetime import datetime
-from functools import partial
+from datetime import UTC, datetime
 
 import numpy as np
 
 from app.control.forecast import LoadedZone, ZoneForecast, forecast_from
-from app.control.freshness import age_warnings
+from app.control.freshness import age_warnings, future_warning, is_ahead
 from app.control.horizon import Horizon, count_steps, field_error
+from app.control.live_screening import screen_history
 from app.control.schemas import (
     MAX_STEPS,
     Prediction,
@@ -21,7 +21,8 @@ from app.database.connection import Database
 from app.errors import Conflict
 from app.feeds.site_weather import forecast_weather
 from app.findings import Finding
-from app.measurements.grid.loading import load_series, newest_temperature_at
+from app.measurements.grid.loading import load_readings, load_series, newest_temperature_at
+from app.measurements.readings import to_us
 from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.inputs import SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
@@ -90,12 +91,26 @@ def _load(
     max_age_minutes: float | None,
 ) -> LoadedZone:
     step_minutes = served.model.state_space.step_minutes
-    reading_at = _newest_reading_at(database, zone, start)
-    warnings = age_warnings(reading_at, start or utc_now(), step_minutes, max_age_minutes)
-    start = start or reading_at
+    now, warnings = start or utc_now(), []
+    newest_at = _newest_reading_at(database, zone, start)
+    if is_ahead(newest_at, now, step_minutes):
+        present_at = newest_temperature_at(database, zone, now)
+        warnings.append(future_warning(newest_at, now, present_at, max_age_minutes))
+        newest_at = present_at or newest_at
+    start = start or newest_at
     as_fitted = replace(zone, timezone=served.timezone or zone.timezone)
-    history = _history(database, as_fitted, start, reading_at, step_minutes)
+    history = _history(database, as_fitted, start, newest_at, step_minutes)
+    history, faults = screen_history(served.model, history)
+    reading_at = _newest_usable_at(history, newest_at)
+    warnings += age_warnings(reading_at, now, step_minutes, max_age_minutes) + faults
     return LoadedZone(zone, served, start, reading_at, history, warnings)
+
+
+def _newest_usable_at(history: ZoneSeries, newest_at: datetime) -> datetime:
+    last = int(np.flatnonzero(np.isfinite(history.zone_temp_c))[-1])
+    if last >= history.nearest_samples(np.array([newest_at.timestamp()]))[0]:
+        return newest_at
+    return datetime.fromtimestamp(history.times_s[last], UTC)
 
 
 def _newest_reading_at(database: Database, zone: ZoneProfile, start: datetime | None) -> datetime:
@@ -116,12 +131,24 @@ def _history(
     step_minutes: float,
 ) -> ZoneSeries:
     """Periods excluded from fits stay in: the zone did live through them."""
-    load = partial(load_series, database, zone, step_minutes=step_minutes, apply_exclusions=False)
-    history = load(days=HISTORY_DAYS, until=start, end_on_temperature=False)
+    history = load_series(
+        database,
+        zone,
+        days=HISTORY_DAYS,
+        until=start,
+        step_minutes=step_minutes,
+        end_on_temperature=False,
+        apply_exclusions=False,
+    )
     (sample,) = history.nearest_samples(np.array([reading_at.timestamp()]))
-    if np.isnan(history.zone_temp_c[sample]):
+    if np.isfinite(history.zone_temp_c[sample]):
+        return history
+    false = [each.signal for each in history.set_aside_since(reading_at.timestamp() - 1e-3)]
+    usable = "zone_temp_c" not in [*false, *zone.interval_means]
+    if usable or np.isnan(history.zone_temp_c).all():
         # The reading lies off the grid beside a gap, or before the history. It is still the newest.
-        history.zone_temp_c[sample] = load(days=0, until=reading_at).zone_temp_c[-1]
+        own, _ = load_readings(database, zone, to_us(reading_at), to_us(reading_at))
+        history.zone_temp_c[sample] = own["zone_temp_c"].values[-1]
     return history
 
 

@@ -24,12 +24,9 @@ def state_at_end(
     `coming_weather` only serves to place the zone at rest where readings cannot.
     """
     plant = model.state_space
-    if not plant.uses_solar:
-        history = replace(history, solar_w_m2=None)
-    elif history.solar_w_m2 is None:
-        history = replace(history, solar_w_m2=np.full(len(history), np.nan))
+    history = _with_the_models_inputs(model, history)
     if np.isnan(history.zone_temp_c[-1]):
-        history = _carried_to_the_end(model, history, coming_weather)
+        history = _carried_to_the_end(model, history)
     state = estimate_state(model, history)
     if state.unbroken_history_h >= SETTLED_AFTER_H:
         return state
@@ -65,21 +62,37 @@ def half_width_k(
     return np.asarray(np.sqrt(calibrated_k**2 + unlogged_k**2 + from_walls_k**2))
 
 
-def _carried_to_the_end(
-    model: ThermalModel, history: ZoneSeries, coming_weather: dict[str, FloatArray]
-) -> ZoneSeries:
+def _carried_to_the_end(model: ThermalModel, history: ZoneSeries) -> ZoneSeries:
     """Predict on from the last temperature while inputs are logged. Beyond, it stays as it is."""
     zone_temp_c = history.zone_temp_c.copy()
     last = int(np.flatnonzero(np.isfinite(zone_temp_c))[-1])
-    if steps := int(np.append(history.inputs_known[last:-1], False).argmin()):
-        state = state_at_end(model, history.part(0, last + 1), coming_weather)
-        logged = history.part(last, last + steps)
-        forecast = responses(
-            model, state, 60 * history.step_h, logged.outdoor_temp_c, logged.solar_w_m2
-        )
-        zone_temp_c[last + 1 : last + 1 + steps] = forecast.temperatures_c(logged.hvac_kw)
-    zone_temp_c[-1] = zone_temp_c[last + steps]
+    carried_c = carried_forward_c(model, history, last)
+    zone_temp_c[last + 1 : last + 1 + len(carried_c)] = carried_c
+    zone_temp_c[-1] = zone_temp_c[last + len(carried_c)]
     return replace(history, zone_temp_c=zone_temp_c)
+
+
+def carried_forward_c(model: ThermalModel, history: ZoneSeries, origin: int) -> FloatArray:
+    """The model's temperatures after the sample `origin`, for as long as inputs are logged."""
+    history = _with_the_models_inputs(model, history)
+    steps = int(np.append(history.inputs_known[origin:-1], False).argmin())
+    if not steps:
+        return np.zeros(0)
+    logged = history.part(origin, origin + steps)
+    weather = {name: getattr(logged, name) for name in model.state_space.weather_signals}
+    state = state_at_end(model, history.part(0, origin + 1), weather)
+    forecast = responses(
+        model, state, 60 * history.step_h, logged.outdoor_temp_c, logged.solar_w_m2, logged.closed
+    )
+    return forecast.temperatures_c(logged.hvac_kw)
+
+
+def _with_the_models_inputs(model: ThermalModel, history: ZoneSeries) -> ZoneSeries:
+    if not model.state_space.uses_solar:
+        return replace(history, solar_w_m2=None)
+    if history.solar_w_m2 is None:
+        return replace(history, solar_w_m2=np.full(len(history), np.nan))
+    return history
 
 
 def _inputs_at_rest(

@@ -13,6 +13,7 @@ from app.identification.gate.excitation import excitation_findings
 from app.identification.gate.model_checks import broken_guarantees, model_findings
 from app.identification.remedies import finding, iso, refused
 from app.identification.report import ModelReport, describe
+from app.identification.screening import limits
 from app.identification.screening.heat_faults import without_mismatches
 from app.identification.screening.lasting_faults import (
     cause_of_useless_window,
@@ -20,7 +21,6 @@ from app.identification.screening.lasting_faults import (
     newest_data_faulty,
 )
 from app.identification.screening.signals import (
-    NEEDED_DAYS,
     Screened,
     has_enough_data,
     screen,
@@ -116,7 +116,7 @@ class _Run:
 
     def widened(self, first: Outcome, series: ZoneSeries, wider: WindowLoader) -> Outcome:
         """The first wider window that is accepted, or else the refusal that says the most."""
-        days = max(round(len(series) * series.step_h / 24), NEEDED_DAYS)
+        days = max(round(len(series) * series.step_h / 24), limits.NEEDED_DAYS)
         kept, tried_days = first, None
         for factor in _WIDENINGS:
             if not _refusals(kept) or _refusals(kept) - _MORE_DAYS_MAY_HELP:

@@ -7,6 +7,7 @@ from app.findings import Finding, Severity
 from app.thermal.series import BoolArray, ZoneSeries, true_runs
 
 _MOST_PERIODS = 50
+_UNITS = {"_kw": "kW", "_w_m2": "W/m²", "_m3_s": "m³/s", "_l_s": "L/s"}
 _CHECK_HEAT_POINT = "Check that the heat point belongs to this zone"
 _EXPERIMENT = (
     "Vary the setpoint for a week. The run's dashboard page, or "
@@ -19,6 +20,11 @@ REMEDIES: dict[str, str | None] = {
     "window_widened": None,
     "solar_ignored": "Repair the irradiance signal. Until then, sunny days are forecast less well.",
     "spikes_removed": "If they keep coming, check the sensor and its wiring.",
+    "placeholder_readings": "Find why the BMS logs this value, which usually means a lost link. "
+    "Have it send nothing instead.",
+    "reading_set_aside": "If it keeps coming, check the sensor and its link to the BMS.",
+    "sensor_clipped": "Widen the range of the sensor, or of its point in the BMS.",
+    "solar_unit_suspect": "Send the irradiance again in W/m². For a file, give `solar_unit=kW/m2`.",
     "coarse_sensor": "Log the zone temperature to 0.1 K if the BMS allows it.",
     "zone_sensor_stuck": "Check the zone sensor and its link to the BMS.",
     "weather_sensor_stuck": "Check the weather station and its link to the BMS.",
@@ -69,19 +75,41 @@ def finding(
 def left_out(
     severity: Severity, code: str, what: str, series: ZoneSeries, where: BoolArray, **evidence: Any
 ) -> Finding:
-    """A finding for samples that are not used. It lists the longest periods, oldest first."""
+    """A finding for samples that are not used."""
+    hours = float(where.sum() * series.step_h)
+    message = f"{what} Left out: {duration_text(hours)}."
+    listed = periods(series, where)
+    return finding(severity, code, message, duration_h=hours, **evidence, periods=listed)
+
+
+def periods(series: ZoneSeries, where: BoolArray) -> list[dict[str, str]]:
+    """The longest periods over which `where` holds, oldest first."""
     runs = sorted(true_runs(where), key=lambda run: run[0] - run[1])[:_MOST_PERIODS]
-    periods = [
+    return [
         {
             "start": iso(series.start_s + first * series.step_s),
             "end": iso(series.start_s + stop * series.step_s),
         }
         for first, stop in sorted(runs)
     ]
-    hours = float(where.sum() * series.step_h)
-    length = f"{hours / 24:.1f} days" if hours >= 48 else f"{hours:.3g} h"
-    message = f"{what} Left out: {length}."
-    return finding(severity, code, message, duration_h=hours, **evidence, periods=periods)
+
+
+def duration_text(hours: float) -> str:
+    """A length of time, in a unit that keeps the number small."""
+    if hours < 1.5:
+        return f"{hours * 60:.0f} min"
+    if hours < 48:
+        return f"{round(hours, 1):g} h"
+    days = hours / 24
+    return f"{days:.3g} days" if days < 730 else f"{days / 365.25:.1f} years"
+
+
+def quantity(signal: str, value: float) -> str:
+    """A signal's value with its unit. Many systems log °F, so a temperature has both."""
+    if signal.endswith("_c"):
+        return f"{value:.4g} °C ({value * 1.8 + 32:.4g} °F)"
+    unit = next((unit for ending, unit in _UNITS.items() if signal.endswith(ending)), "")
+    return f"{value:g} {unit}".strip()
 
 
 def refused(findings: list[Finding]) -> bool:

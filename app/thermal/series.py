@@ -66,6 +66,15 @@ def true_runs(mask: BoolArray) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, eq=False)
+class SetAside:
+    """Readings of one signal that were found false, and did not go into a series."""
+
+    signal: str
+    times_s: FloatArray
+    values: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
 class ZoneSeries:
     """Signals at `start_s + k * step_s`. NaN marks a gap, which nothing may fill.
 
@@ -87,6 +96,7 @@ class ZoneSeries:
     reheat_kw: FloatArray | None = None
     nudge_k: FloatArray | None = None
     closed: FloatArray | None = None
+    set_aside: tuple[SetAside, ...] = ()
 
     def __post_init__(self) -> None:
         if self.step_s <= 0:
@@ -172,6 +182,14 @@ class ZoneSeries:
     def at_fitting_step(self) -> "ZoneSeries":
         """Coarsened towards five minutes: finer steps add rows to a fit, and little else."""
         return self.coarsened(max(1, int(_FINEST_FITTING_STEP_S // self.step_s)))
+
+    def set_aside_since(self, since_s: float) -> list[SetAside]:
+        """Those from `since_s` to the end of the series."""
+        found = []
+        for each in self.set_aside:
+            if (inside := (each.times_s >= since_s) & (each.times_s <= self.end_s)).any():
+                found.append(SetAside(each.signal, each.times_s[inside], each.values[inside]))
+        return found
 
     def _signals(self) -> dict[str, FloatArray]:
         return {name: values for name in _SIGNALS if (values := getattr(self, name)) is not None}

@@ -106,7 +106,7 @@ def test_a_reading_ahead_of_the_clock_does_not_pass_for_a_fresh_one(office):
     post_reading(minutes_ahead=120)
     assert "readings_in_future" in warning_codes(office.ask("predictions", **by_clock))
     refusal = office.post("predictions", **by_clock, max_age_minutes=30)
-    assert_problem(refusal, 409, "readings_in_future")
+    assert_problem(refusal, 409, "readings_too_old")
     from_now = inputs() | {"start": (now + timedelta(minutes=5)).isoformat()}
     assert warning_codes(office.ask("predictions", **from_now, max_age_minutes=1)) == ["recent_gap"]
 

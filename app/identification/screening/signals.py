@@ -1,15 +1,16 @@
-"""Faults that show in one signal alone: gaps, spikes, stuck and coarse sensors."""
+"""Faults that show in one signal alone, without a model."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from app.findings import Finding
-from app.identification.remedies import finding, left_out
-from app.thermal.series import BoolArray, FloatArray, ZoneSeries, true_runs
-
-NEEDED_DAYS = 7
+from app.identification.remedies import duration_text, finding, iso, left_out, periods, quantity
+from app.identification.screening import limits
+from app.identification.screening.false_readings import without_false_readings
+from app.identification.screening.flat_readings import clipped, stuck_weather, stuck_zone_sensor
+from app.thermal.series import BoolArray, SetAside, ZoneSeries
 
 _WORDS = {
     "zone_temp_c": "zone temperature",
@@ -17,17 +18,6 @@ _WORDS = {
     "outdoor_temp_c": "outdoor temperature",
     "solar_w_m2": "irradiance",
 }
-_LEAST_SPIKE_K = {"zone_temp_c": 2.0, "outdoor_temp_c": 10.0}
-_SPIKE_IN_LARGE_CHANGES = 4
-_HEAT_SPIKE_IN_PEAKS = 5
-_SHORTEST_STUCK_H = 6
-_STUCK_IN_USUAL_RESTS = 4
-_LONG_WEEKEND_H = 90
-_WEATHER_STUCK_H = 30
-_AT_SETPOINT_K = 0.3
-_HELD_WITHIN_K = 0.6
-_COARSE_K = 0.24
-_LEAST_SHARE_WITH_SUN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,30 +30,31 @@ class Screened:
 
 
 def screen(series: ZoneSeries) -> Screened:
-    series, findings = _without_spikes(series)
+    series = _without_false_samples(series)
+    findings = [_false_readings(each) for each in series.set_aside_since(series.start_s)]
     series, about_sun = _without_useless_sun(series)
     findings += about_sun + _gaps(series) + _coarse_sensor(series.resolution_k)
     faulty = np.zeros(len(series), dtype=np.bool_)
-    for signal, code, stuck in (
-        ("zone_temp_c", "zone_sensor_stuck", _stuck_zone_sensor(series)),
-        ("outdoor_temp_c", "weather_sensor_stuck", _stuck_weather(series, series.outdoor_temp_c)),
-        ("solar_w_m2", "weather_sensor_stuck", _stuck_weather(series, series.solar_w_m2)),
+    for signal, stuck in (
+        ("zone_temp_c", stuck_zone_sensor(series)),
+        ("outdoor_temp_c", stuck_weather(series, "outdoor_temp_c")),
+        ("solar_w_m2", stuck_weather(series, "solar_w_m2")),
     ):
         if stuck.any():
+            code = "zone_sensor_stuck" if signal == "zone_temp_c" else "weather_sensor_stuck"
             value = float(getattr(series, signal)[stuck][-1])
-            unit = "W/m²" if signal == "solar_w_m2" else "°C"
-            what = f"The {_WORDS[signal]} stayed at exactly {value:.4g} {unit}."
+            what = f"The {_WORDS[signal]} stayed at exactly {quantity(signal, value)}."
             findings.append(left_out("warning", code, what, series, stuck, **{signal: value}))
             faulty |= stuck
-    kept = series.without(faulty)
+    kept, about_clipping = _without_clipped(series.without(faulty))
     if has_enough_data(series) and not has_enough_data(kept):
-        findings += _never_moves(series.zone_temp_c[series.usable])
-    return Screened(kept, findings, faulty)
+        findings += _never_moves(series)
+    return Screened(kept, findings + about_clipping, faulty)
 
 
 def has_enough_data(series: ZoneSeries) -> bool:
     """The heat of the newest sample lies in the future, so a log of seven days is a step short."""
-    return series.usable_days + 1.5 * series.step_h / 24 >= NEEDED_DAYS
+    return series.usable_days + 1.5 * series.step_h / 24 >= limits.NEEDED_DAYS
 
 
 def too_little_data(series: ZoneSeries) -> Finding:
@@ -71,52 +62,95 @@ def too_little_data(series: ZoneSeries) -> Finding:
     return finding(
         "refusal",
         "too_little_data",
-        f"There are {days:g} usable days, and training needs {NEEDED_DAYS}.",
+        f"There are {days:g} usable days, and training needs {limits.NEEDED_DAYS}.",
         usable_days=days,
-        needed_days=NEEDED_DAYS,
+        needed_days=limits.NEEDED_DAYS,
     )
 
 
-def _without_spikes(series: ZoneSeries) -> tuple[ZoneSeries, list[Finding]]:
-    """A spike of a sample or two is bridged like any short silence."""
-    findings = []
-    for signal in ("zone_temp_c", "outdoor_temp_c", "hvac_kw"):
-        values = getattr(series, signal).copy()
-        known = np.flatnonzero(np.isfinite(values))
-        if len(known) < 5:
-            continue
-        usual = median_filter(values[known], 5, mode="mirror")
-        if signal == "hvac_kw":
-            # A unit may well run for one step only, so heat is held against its usual peaks.
-            running = np.abs(values[known][values[known] != 0])
-            limit = _HEAT_SPIKE_IN_PEAKS * np.quantile(running, 0.98) if running.size else 0
-        else:
-            large_change = np.quantile(np.abs(np.diff(usual)), 0.99)
-            limit = max(_LEAST_SPIKE_K[signal], _SPIKE_IN_LARGE_CHANGES * large_change)
-        spiked = np.abs(values[known] - usual) > limit
-        if count := int(spiked.sum()):
-            values[known[spiked]] = usual[spiked]
-            series = replace(series, **{signal: values})
-            message = f"Spikes in the {_WORDS[signal]} were bridged: {count}."
-            findings.append(finding("info", "spikes_removed", message, signal=signal, count=count))
-    return series, findings
+def signal_words(signal: str) -> str:
+    return _WORDS.get(signal, f"signal {signal}")
+
+
+def _without_false_samples(series: ZoneSeries) -> ZoneSeries:
+    """Derived heat, and a series that was not made from readings, have not been screened yet."""
+    screened = {each.signal for each in series.set_aside}
+    for signal in _WORDS:
+        if (values := getattr(series, signal)) is not None and signal not in screened:
+            values, false = without_false_readings(signal, series.times_s, values)
+            if false:
+                changes: dict[str, Any] = {signal: values, "set_aside": (*series.set_aside, false)}
+                series = replace(series, **changes)
+    return series
+
+
+def _false_readings(false: SetAside) -> Finding:
+    values, counts = np.unique(false.values, return_counts=True)
+    words, count = signal_words(false.signal), len(false.values)
+    if counts.max() < limits.PLACEHOLDER_READINGS:
+        message = f"Spikes in the {words} were set aside: {count}."
+        return finding("info", "spikes_removed", message, signal=false.signal, count=count)
+    value = float(values[counts.argmax()])
+    return finding(
+        "warning",
+        "placeholder_readings",
+        f"The {words} jumped to exactly {quantity(false.signal, value)} in {counts.max():,} "
+        "readings. They were set aside.",
+        signal=false.signal,
+        value=value,
+        count=count,
+        first=iso(false.times_s[0]),
+        last=iso(false.times_s[-1]),
+    )
 
 
 def _without_useless_sun(series: ZoneSeries) -> tuple[ZoneSeries, list[Finding]]:
     """A model without sun is better than none, or than one of the few days that have it."""
-    if series.solar_w_m2 is None:
-        return series, []
     sunless = replace(series, solar_w_m2=None)
-    sunny = series.without(_stuck_weather(series, series.solar_w_m2))
-    if not has_enough_data(sunless) or (
+    if series.solar_w_m2 is None or not has_enough_data(sunless):
+        return series, []
+    peak = float(np.nanmax(series.solar_w_m2, initial=0))
+    if 0 < peak < limits.LEAST_PEAK_SUN_W_M2:
+        # A model that learnt from it would be a thousand times off under a forecast in W/m².
+        message = (
+            f"The irradiance never exceeds {peak:.2g} W/m², so it is probably in kW/m². "
+            "The model has no sun."
+        )
+        evidence = {"peak_w_m2": peak, "likely_unit": "kW/m²"}
+        return sunless, [finding("warning", "solar_unit_suspect", message, **evidence)]
+    sunny = series.without(stuck_weather(series, "solar_w_m2"))
+    if (
         has_enough_data(sunny)
-        and sunny.usable_days >= _LEAST_SHARE_WITH_SUN * sunless.usable_days
+        and 2 * sunny.usable_days >= sunless.usable_days
         and sunny.usable[sunless.usable][-series.steps_in(48) :].any()
     ):
         return series, []
     days = sunless.usable_days - sunny.usable_days
     message = f"The irradiance is missing or stuck on {days:.1f} days, so the model has no sun."
     return sunless, [finding("warning", "solar_ignored", message, without_sun_days=days)]
+
+
+def _without_clipped(series: ZoneSeries) -> tuple[ZoneSeries, list[Finding]]:
+    """Clipped weather stays in: it harms the response to heat less than daily gaps do."""
+    findings = []
+    for signal in ("outdoor_temp_c", "solar_w_m2", "zone_temp_c"):
+        if not (where := clipped(series, signal)).any():
+            continue
+        values, hours = getattr(series, signal), float(where.sum() * series.step_h)
+        ends = np.unique(values[where]).tolist()
+        message = (
+            f"The {_WORDS[signal]} stops at {' and '.join(quantity(signal, end) for end in ends)}, "
+            f"for {duration_text(hours)} in all, like a sensor at the end of its range. "
+        )
+        evidence = {"signal": signal, "clipped_at": ends, "duration_h": hours}
+        if signal == "zone_temp_c":
+            message += "Those hours are left out."
+            evidence["periods"] = periods(series, where)
+            series = replace(series, zone_temp_c=np.where(where, np.nan, values))
+        else:
+            message += "Forecasts for weather beyond it are less sure."
+        findings.append(finding("warning", "sensor_clipped", message, **evidence))
+    return series, findings
 
 
 def _gaps(series: ZoneSeries) -> list[Finding]:
@@ -133,44 +167,14 @@ def _gaps(series: ZoneSeries) -> list[Finding]:
 
 
 def _coarse_sensor(resolution_k: float) -> list[Finding]:
-    if resolution_k < _COARSE_K:
+    if resolution_k < limits.COARSE_K:
         return []
     message = f"The zone temperature moves in steps of {resolution_k:.2f} K, which blurs the model."
     return [finding("warning", "coarse_sensor", message, resolution_k=resolution_k)]
 
 
-def _never_moves(zone_temp_c: FloatArray) -> list[Finding]:
-    if (spread_k := float(np.ptp(zone_temp_c))) > _HELD_WITHIN_K:
+def _never_moves(series: ZoneSeries) -> list[Finding]:
+    if (spread_k := float(np.ptp(series.zone_temp_c[series.usable]))) > 2 * limits.STILL_K:
         return []
     message = "The zone temperature never moves: either control is tight, or the sensor is stuck."
     return [finding("refusal", "too_little_excitation", message, temperature_spread_k=spread_k)]
-
-
-def _rests(values: FloatArray) -> list[slice]:
-    """The runs over which a signal does not move at all."""
-    return [slice(first, stop + 1) for first, stop in true_runs(np.abs(np.diff(values)) < 1e-9)]
-
-
-def _stuck_weather(series: ZoneSeries, values: FloatArray | None) -> BoolArray:
-    stuck = np.zeros(len(series), dtype=np.bool_)
-    for rest in _rests(values) if values is not None else []:
-        stuck[rest] = (rest.stop - rest.start) * series.step_h >= _WEATHER_STUCK_H
-    return stuck
-
-
-def _stuck_zone_sensor(series: ZoneSeries) -> BoolArray:
-    """Good control and coarse sensors also rest for hours, but they do so every few days."""
-    rests = _rests(series.zone_temp_c)
-    hours = np.array([rest.stop - rest.start for rest in rests]) * series.step_h
-    values_c = series.zone_temp_c[[rest.start for rest in rests]]
-    rank = max(3, round(series.usable_days / 3))
-    usual_h = np.sort(hours)[-rank] if len(rests) >= rank else 0
-    stuck = np.zeros(len(series), dtype=np.bool_)
-    for index in np.flatnonzero(hours >= max(_SHORTEST_STUCK_H, _STUCK_IN_USUAL_RESTS * usual_h)):
-        rest, value_c = rests[index], values_c[index]
-        returns = ((np.abs(values_c - value_c) < 1e-6) & (hours >= _SHORTEST_STUCK_H)).sum() > 1
-        held = returns and hours[index] <= _LONG_WEEKEND_H
-        if series.setpoint_c is not None:
-            held |= (np.abs(series.setpoint_c[rest] - value_c) <= _AT_SETPOINT_K).all()
-        stuck[rest] = not held
-    return stuck

@@ -4,9 +4,11 @@ Nothing is cached, so a new reading is seen at once by every process. The cost d
 days asked for, and not on how much is stored.
 """
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Select, bindparam, literal, select, union_all
 
 from app.database.base import utc_now
@@ -18,7 +20,8 @@ from app.measurements.grid.resampling import to_series
 from app.measurements.readings import DAY_US, SECOND_US, Readings, from_us, to_us
 from app.measurements.storage import blocks
 from app.measurements.tables import Block, SiteBlock, ZoneBlock
-from app.thermal.series import ZoneSeries
+from app.thermal.series import FloatArray, ZoneSeries
+from app.zones.closed_periods import closed_share
 from app.zones.profile import ZoneProfile
 
 
@@ -54,6 +57,7 @@ def load_series(
     step_minutes: float | None = None,
     end_on_temperature: bool = True,
     apply_exclusions: bool = True,
+    screened: bool = True,
 ) -> ZoneSeries:
     """Up to `days` that end on the newest zone temperature at or before `until`.
 
@@ -64,7 +68,7 @@ def load_series(
     until_us = to_us(end or until or utc_now())
     own, shared = load_readings(database, zone, until_us - round(days * DAY_US), until_us)
     excluded = zone.excluded if apply_exclusions else []
-    return to_series(
+    series = to_series(
         own,
         zone.timezone,
         until_us=until_us,
@@ -78,7 +82,19 @@ def load_series(
         site_interval_means=zone.site_interval_means,
         excluded_us=[(to_us(start), to_us(stop)) for start, stop in excluded],
         end_exactly=not end_on_temperature,
+        screened=screened,
     )
+    closed = closed_steps(zone, round(series.start_s * SECOND_US), series.step_s, len(series))
+    return series if closed is None else replace(series, closed=closed)
+
+
+def closed_steps(zone: ZoneProfile, start_us: int, step_s: float, steps: int) -> FloatArray | None:
+    """The share of each step in which the zone is closed, or None if it is open throughout."""
+    if not zone.closed_periods:
+        return None
+    edges_us = start_us + round(step_s * SECOND_US) * np.arange(steps + 1)
+    closed = closed_share(zone.closed_periods, edges_us)
+    return closed if closed.any() else None
 
 
 def series_findings(database: Database, zone: ZoneProfile, series: ZoneSeries) -> list[Finding]:
@@ -101,7 +117,11 @@ def newest_temperature_at(
         database, zone_id=zone.id, signal="zone_temp_c", until_us=until_us
     )
     earlier = row and blocks.unpack([row]).between(None, until_us + 1)
-    return from_us(earlier.times_us[-1]) if earlier else None
+    if not earlier:
+        return None
+    if np.isnan(earlier.values[-1]):
+        return newest_temperature_at(database, zone, from_us(earlier.times_us[-1] - 1))
+    return from_us(earlier.times_us[-1])
 
 
 def load_readings(

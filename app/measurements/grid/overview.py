@@ -16,7 +16,7 @@ _HOURLY_BEYOND_DAYS = 800
 def load_overview(
     database: Database, zone: ZoneProfile, start: datetime, end: datetime, points: int = 2000
 ) -> dict[str, tuple[FloatArray, FloatArray]]:
-    """Unix times and values of each signal as a fit would see it, but with no period excluded."""
+    """Unix times and values of each signal on its grid, with nothing excluded or set aside."""
     days = max((end - start) / timedelta(days=1), 0)
     series = load_series(
         database,
@@ -26,6 +26,7 @@ def load_overview(
         step_minutes=60 if days > _HOURLY_BEYOND_DAYS else None,
         end_on_temperature=False,
         apply_exclusions=False,
+        screened=False,
     )
     signals = {name: getattr(series, name) for name in (*MAIN_SIGNALS, "setpoint_c")}
     return {

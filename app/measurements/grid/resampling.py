@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from app.identification.screening.false_readings import without_false_readings
 from app.measurements.grid.derived_heat import heat_kw, heat_signals
 from app.measurements.grid.traces import Trace
-from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings
-from app.thermal.series import FloatArray, IntArray, ZoneSeries
+from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings, Samples
+from app.thermal.series import FloatArray, IntArray, SetAside, ZoneSeries
 from app.zones.heat_source import METERED, HeatSource
 from app.zones.signals import SIGNALS, WEATHER_SIGNALS, IntervalMeans
 
@@ -39,12 +41,14 @@ def to_series(
     site_interval_means: IntervalMeans | None = None,
     excluded_us: Iterable[tuple[int, int]] = (),
     end_exactly: bool = False,
+    screened: bool = True,
 ) -> ZoneSeries:
     """The series whose last sample is at `until_us`, by default the newest zone temperature.
 
     No later reading is used. It reaches back `days`, or to the zone's first temperature or heat if
     that is nearer, and always has one sample at least. The site's weather stands in wherever the
-    zone has none of its own. Excluded periods are half-open, and become gaps.
+    zone has none of its own. Excluded periods are half-open, and become gaps. Glitches and
+    placeholders are set aside if it is `screened`.
 
     Where the zone temperature is a mean over intervals, the samples stand at their middles, so the
     series ends up to a step early, unless it has to `end_exactly`.
@@ -52,8 +56,12 @@ def to_series(
     if until_us is None:
         until_us = _newest_us(readings)
     interval_means = _with_heat_signals(interval_means or {}, heat_signals(heat, readings))
+    own_log = _Log(readings, until_us, logged_on_change, interval_means, screened)
+    site_log = _Log(
+        site_readings or Readings(), until_us, site_logged_on_change, site_interval_means, screened
+    )
     traces = {
-        name: _trace(name, readings, until_us, logged_on_change, interval_means)
+        name: own_log.trace(name)
         for name in signals_used(heat)
         if name in readings or name == "zone_temp_c" or name in heat.signals
     }
@@ -61,45 +69,57 @@ def to_series(
     drivers = [traces[name] for name in heat.signals]
     step_us = round((step_minutes or _step_minutes(temperature, drivers)) * MINUTE_US)
     end_us = until_us
-    if "zone_temp_c" in interval_means and len(temperature.samples) and not end_exactly:
+    mean_temperature = "zone_temp_c" in interval_means
+    if mean_temperature and len(temperature.samples) and not end_exactly:
         end_us -= (until_us - int(temperature.samples.times_us[-1])) % step_us
     grid_us = _grid_us([temperature, *drivers], end_us, step_us, days)
 
     def optional(name: str) -> FloatArray | None:
         own = _on_grid(name, traces[name], grid_us) if name in traces else None
-        if site_readings and name in site_readings and (own is None or np.isnan(own).any()):
-            trace = _trace(
-                name, site_readings, until_us, site_logged_on_change, site_interval_means
-            )
-            shared = _on_grid(name, trace, grid_us)
+        if name in site_log.readings and (own is None or np.isnan(own).any()):
+            shared = _on_grid(name, site_log.trace(name), grid_us)
             own = shared if own is None else np.where(np.isnan(own), shared, own)
         return None if own is None or np.isnan(own).all() else own
 
     outdoor_temp_c, solar_w_m2 = optional("outdoor_temp_c"), optional("solar_w_m2")
+    controls = {name: optional(name) for name in (*_SETPOINTS, "reheat_kw")}
     series = ZoneSeries(
         start_s=int(grid_us[0]) / SECOND_US,
         step_s=step_us / SECOND_US,
         timezone=timezone,
-        zone_temp_c=_zone_temp_c(temperature, grid_us, step_us),
+        zone_temp_c=_zone_temp_c(temperature, grid_us, 0 if mean_temperature else step_us),
         hvac_kw=heat_kw(heat, traces).means(grid_us),
         outdoor_temp_c=np.full(len(grid_us), np.nan) if outdoor_temp_c is None else outdoor_temp_c,
         solar_w_m2=None if solar_w_m2 is None else np.maximum(solar_w_m2, 0),
-        **{name: optional(name) for name in (*_SETPOINTS, "reheat_kw")},
+        **controls,
+        set_aside=(*own_log.set_aside, *site_log.set_aside),
     )
     return _without_periods(series, grid_us, step_us, list(excluded_us))
 
 
-def _trace(
-    name: str,
-    readings: Readings,
-    until_us: int,
-    logged_on_change: Collection[str],
-    interval_means: IntervalMeans | None,
-) -> Trace:
-    trace = Trace.of(readings.get(name, NO_SAMPLES), until_us, on_change=name in logged_on_change)
-    stamp = (interval_means or {}).get(name)
-    held = SIGNALS[name].held or name == "energy_kwh"
-    return trace.of_means(stamp, held=held) if stamp else trace
+@dataclass(frozen=True, eq=False)
+class _Log:
+    """A zone's or a site's readings, and what its settings say of them."""
+
+    readings: Readings
+    until_us: int
+    logged_on_change: Collection[str]
+    interval_means: IntervalMeans | None
+    screened: bool
+    set_aside: list[SetAside] = field(default_factory=list)
+
+    def trace(self, name: str) -> Trace:
+        samples = self.readings.get(name, NO_SAMPLES).between(None, self.until_us + 1)
+        if self.screened:
+            times_s = samples.times_us / SECOND_US
+            values, false = without_false_readings(name, times_s, samples.values)
+            if false:
+                self.set_aside.append(false)
+                samples = Samples(samples.times_us, values)
+        trace = Trace.of(samples, self.until_us, on_change=name in self.logged_on_change)
+        stamp = (self.interval_means or {}).get(name)
+        held = SIGNALS[name].held or name == "energy_kwh"
+        return trace.of_means(stamp, held=held) if stamp else trace
 
 
 def _with_heat_signals(interval_means: IntervalMeans, names: Iterable[str]) -> IntervalMeans:
@@ -144,11 +164,11 @@ def _on_grid(name: str, trace: Trace, grid_us: IntArray) -> FloatArray:
     return trace.held().means(grid_us) if SIGNALS[name].held else trace.sampled(grid_us)
 
 
-def _zone_temp_c(trace: Trace, grid_us: IntArray, step_us: int) -> FloatArray:
-    """More than a step after the last reading, a model knows better than that reading does."""
+def _zone_temp_c(trace: Trace, grid_us: IntArray, holds_us: int) -> FloatArray:
+    """Later than `holds_us` after the last reading, a model knows better than that reading."""
     zone_temp_c = trace.sampled(grid_us)
     if len(trace.samples) and not trace.on_change:
-        stale = grid_us.searchsorted(trace.samples.times_us[-1] + step_us, side="right")
+        stale = grid_us.searchsorted(trace.samples.times_us[-1] + holds_us, side="right")
         zone_temp_c[stale:] = np.nan
     return zone_temp_c
 

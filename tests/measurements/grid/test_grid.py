@@ -72,6 +72,7 @@ def test_gridding_conserves_energy(heat, step):
     minutes = sorted(heat)
     values = [heat[minute] for minute in minutes]
     options = {"until_us": us(600), "step_minutes": step, "logged_on_change": ["hvac_kw"]}
+    options["screened"] = False
     series = gridded(options, hvac_kw=(minutes, values))
     energy = np.diff([*minutes, 600]) @ values
     assert series.hvac_kw[:-1].sum() * step == pytest.approx(energy, abs=1e-6)
