@@ -3,6 +3,7 @@
 Heat that is commanded but not delivered is a change of the building, not of the log.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,3 +61,28 @@ def logged_on_change(series: ZoneSeries, signal: str, increment: float) -> ZoneS
         if abs(values[k] - values[k - 1]) < increment - 1e-9:
             values[k] = values[k - 1]
     return replace(series, **{signal: values})
+
+
+def daily_episodes(
+    days: int, hours: Sequence[float], minutes: float, *, jitter_h: float = 0, seed: int = 0
+) -> list[tuple[float, float]]:
+    """Periods in days, that begin each day at about the given hours, on a multiple of 5 minutes."""
+    offsets_h = np.random.default_rng(seed).uniform(-jitter_h, jitter_h, (days, len(hours)))
+    starts = np.round((24 * np.arange(days)[:, None] + hours + offsets_h) * 12).ravel() / 288 - 1e-9
+    return [(start, start + minutes / 1440) for start in starts.tolist()]
+
+
+def heat_to_a_tank(
+    series: ZoneSeries, episodes: Sequence[tuple[float, float]], tank_kw: float, *, instead: bool
+) -> ZoneSeries:
+    """The meter also counts heat for hot water: on top of the zone's, or `instead` of it.
+
+    For `instead`, simulate a building that gets no heat during the episodes.
+    """
+    day, step_days = (series.times_s - series.start_s) / 86_400, series.step_h / 24
+    share = sum(
+        np.clip(np.minimum(last, day + step_days) - np.maximum(first, day), 0, None) / step_days
+        for first, last in episodes
+    )
+    share = np.round(share, 4)
+    return replace(series, hvac_kw=series.hvac_kw * (1 - share * instead) + share * tank_kw)

@@ -101,7 +101,8 @@ def _final_excursion(
         last = jumps[-1]
         # Across a long silence, the air may really have moved that far.
         silence_h = abs(times_s[last + 1] - times_s[last]) / 3600
-        after[last + 1 :] = abs(temp_c[last + 1] - temp_c[last]) > min(jump_k * silence_h, most_k)
+        bridged = silence_h < 2 * limits.BRIDGED_H
+        after[last + 1 :] = bridged or abs(temp_c[last + 1] - temp_c[last]) > most_k
     return _short_or_flat(temp_c, after)
 
 
