@@ -47,3 +47,5 @@ class ForecastRequest(ApiModel):
 class ForecastView(BaseModel):
     issued_at: datetime
     forecast: list[ForecastPoint]
+    source: str | None = Field(description="The `weather_source`, or null if it was posted.")
+    credit: str | None = Field(description="Show it, as a link, wherever this weather is shown.")

@@ -31,7 +31,7 @@ def add_forecast(site: SiteName, body: ForecastRequest, caller: Sender, db: Db) 
 
 @router.get("/v1/sites/{site}/forecast", summary="Get a site's weather forecast")
 def get_forecast(site: SiteName, caller: Reader, db: Db) -> ForecastView:
-    """The one that was issued last."""
+    """The one that was issued last. One that was fetched is matched to the site's sensors."""
     with db.read() as session:
         return forecasts.newest_forecast(session, caller, site)
 

@@ -8,19 +8,20 @@ import orjson
 from sqlalchemy import Text, bindparam, cast, select
 
 from app.database.connection import Database
-from app.database.lookup import Lookup
+from app.database.lookup import Lookup, Row
 from app.errors import InvalidInput
+from app.feeds.forecasts import forecast_readings
 from app.feeds.tables import Forecast
 from app.measurements.grid.loading import load_readings
 from app.measurements.grid.traces import ALWAYS_BRIDGED_US, LONGEST_USUAL_INTERVAL_US, Trace
-from app.measurements.readings import MINUTE_US, Readings, Samples, from_us, to_us
+from app.measurements.readings import HOUR_US, MINUTE_US, Readings, Samples, from_us, to_us
 from app.thermal.series import FloatArray, IntArray
 from app.zones.profile import ZoneProfile
 from app.zones.signals import SIGNALS
 
 _SAMPLES_IN_A_STEP = 6
 _TWO_NEWEST = Lookup(
-    select(Forecast.issued_us, cast(Forecast.signals, Text))
+    select(Forecast.issued_us, cast(Forecast.signals, Text), Forecast.source)
     .where(Forecast.site_id == bindparam("site_id"), Forecast.issued_us <= bindparam("known_us"))
     .order_by(Forecast.issued_us.desc())
     .limit(2)
@@ -32,6 +33,12 @@ class _ForecastTrace(Trace):
     def bridged_us(self) -> int:
         """Forecasts thin out with lead time, so their usual interval says little."""
         return LONGEST_USUAL_INTERVAL_US
+
+
+class _FetchedTrace(Trace):
+    """A fetched forecast has every hour, so one that is missing is a gap."""
+
+    usual_us = bridged_us = HOUR_US
 
 
 def forecast_weather(
@@ -65,9 +72,11 @@ def forecast_weather(
         )
 
     edges_us = to_us(start) + round(step_minutes * MINUTE_US) * np.arange(steps + 1)
+    newest = _readings(zone, issues[0])
+    kind = _FetchedTrace if issues[0][2] else _ForecastTrace
     values = {}
     for name in names:
-        samples = _readings(issues[0][1]).get(name)
+        samples = newest.get(name)
         if samples is None:
             raise InvalidInput(
                 "forecast_missing",
@@ -75,9 +84,10 @@ def forecast_weather(
                 f"{remedy}, or post a forecast that has it.",
             )
         if samples.times_us[0] > edges_us[0]:
-            earlier = [_readings(text) for _, text in issues[1:]]
+            earlier = [_readings(zone, issue) for issue in issues[1:]]
             samples = _with_lead_in(database, zone, name, samples, earlier, int(edges_us[0]))
-        values[name] = _step_means(name, samples, edges_us)
+        trace = kind(samples, int(samples.times_us[-1]), on_change=False)
+        values[name] = _step_means(name, trace, edges_us)
         if len(uncovered := np.flatnonzero(np.isnan(values[name]))):
             raise InvalidInput(
                 "forecast_too_short",
@@ -89,9 +99,9 @@ def forecast_weather(
     return values
 
 
-def _readings(stored: str) -> Readings:
-    signals = orjson.loads(stored).items()
-    return Readings({name: Samples(np.array(t), np.array(v, float)) for name, (t, v) in signals})
+def _readings(zone: ZoneProfile, issue: Row) -> Readings:
+    _, signals, source = issue
+    return forecast_readings(orjson.loads(signals), source, zone.weather_corrections)
 
 
 def _with_lead_in(
@@ -116,13 +126,12 @@ def _with_lead_in(
     return samples
 
 
-def _step_means(name: str, samples: Samples, edges_us: IntArray) -> FloatArray:
+def _step_means(name: str, trace: Trace, edges_us: IntArray) -> FloatArray:
     """NaN where the forecast has nothing to say."""
-    last_us = int(samples.times_us[-1])
-    trace = _ForecastTrace(samples, last_us, on_change=False)
+    samples, last_us = trace.samples, trace.until_us
     if SIGNALS[name].held:
         # The last value holds as long as the one before it did.
-        last_us += min(int(np.diff(samples.times_us[-2:]).sum()), LONGEST_USUAL_INTERVAL_US)
+        last_us += min(int(np.diff(samples.times_us[-2:]).sum()), trace.bridged_us)
         means = np.maximum(trace.held().means(edges_us)[:-1], 0)
     else:
         shares = (np.arange(_SAMPLES_IN_A_STEP) + 0.5) / _SAMPLES_IN_A_STEP

@@ -17,6 +17,8 @@ class Forecast(Base):
     issued_us: Mapped[int] = mapped_column(primary_key=True)
     # For each signal, its times in Unix microseconds and its values.
     signals: Mapped[dict[str, Any]]
+    # The `weather_source` that it was fetched from, or null if it was posted.
+    source: Mapped[str | None]
 
 
 class Price(Base):

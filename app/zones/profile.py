@@ -6,7 +6,7 @@ the columns that it is read from: to add one, add its line to `ZoneProfile`.
 
 # ruff: noqa: RUF009
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -63,6 +63,11 @@ def closed_periods_of(
     return ClosedPeriods.of(_list(own) + _list(of_site), holidays, timezone)
 
 
+@lru_cache(maxsize=1024)
+def _weather_corrections(own: str, of_site: str | None) -> Any:
+    return _dict(of_site) | _dict(own)
+
+
 @dataclass(frozen=True)
 class ZoneProfile:
     """A snapshot. Fetch it anew for each request or run."""
@@ -74,6 +79,9 @@ class ZoneProfile:
     site_name: str | None = _from(Site.name)
     forecast_max_age_hours: int | None = _from(Site.forecast_max_age_hours)
     weather_source: str | None = _from(Site.weather_source)
+    weather_corrections: Mapping[str, Any] = _from(
+        Zone.weather_corrections, Site.weather_corrections, parse=_weather_corrections
+    )
     plan_settings_json: str | None = _from(Zone.plan_settings)
     heat: HeatSource = _from(Zone.heat, parse=_heat_source)
     logged_on_change: list[str] = _from(Zone.logged_on_change, parse=_list)

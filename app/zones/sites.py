@@ -1,6 +1,6 @@
 """Creates, changes, lists and deletes sites."""
 
-from sqlalchemy import func, select, true
+from sqlalchemy import delete, func, select, true
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
@@ -8,7 +8,7 @@ from app.database.base import upsert
 from app.errors import Conflict, InvalidInput
 from app.zones.lookup import find_site
 from app.zones.schemas import ListQuery, SitePage, SiteSettings, SiteView
-from app.zones.tables import Site, Zone
+from app.zones.tables import Site, WeatherDay, Zone
 from app.zones.zones import apply_changes, audit_change, lock_members, page_of
 
 _SEEN_BY_A_FIT = {"timezone", "logged_on_change", "interval_means", "holidays", "weather_source"}
@@ -28,7 +28,10 @@ def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings
             "A site with a `weather_source` needs a `latitude` and a `longitude`. "
             "Give both, or set `weather_source` to null.",
         )
-    if changes.keys() & _SEEN_BY_A_FIT:
+    moved = bool(site.weather_state and changes.keys() & {"latitude", "longitude"})
+    if moved:
+        _forget_weather(session, site)
+    if moved or changes.keys() & _SEEN_BY_A_FIT:
         for zone in lock_members(session, site):
             zone.timezone = site.timezone
             zone.note_changed_history()
@@ -56,6 +59,15 @@ def delete_site(session: Session, caller: Caller, name: str) -> None:
         )
     audit_change(session, caller, site, "deleted")
     session.delete(site)
+
+
+def _forget_weather(session: Session, site: Site) -> None:
+    """What was fetched is another location's."""
+    session.execute(delete(WeatherDay).where(WeatherDay.site_id == site.id))
+    site.weather_state = {}
+    places: list[Site | Zone] = [site, *lock_members(session, site)]
+    for place in places:
+        place.weather_corrections = {}
 
 
 def _create_if_absent(session: Session, name: str, settings: SiteSettings) -> bool:

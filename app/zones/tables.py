@@ -24,6 +24,8 @@ class Place(Base):
     logged_on_change: Mapped[list[str]] = mapped_column(default=list)
     interval_means: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     closures: Mapped[list[dict[str, Any]]] = mapped_column(default=list, server_default="[]")
+    # How fetched weather is matched to this place's sensors: see `past_weather.Corrections`.
+    weather_corrections: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     # For each signal, the BMS's name for it and its unit.
     points: Mapped[dict[str, Any]] = mapped_column(default=dict)
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
@@ -36,6 +38,7 @@ class Site(Place):
     latitude: Mapped[float | None]
     longitude: Mapped[float | None]
     weather_source: Mapped[WeatherSource | None] = mapped_column(Text)
+    weather_state: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     holidays: Mapped[str | None]
 
     @property
@@ -72,3 +75,17 @@ class Zone(Place):
         if self.revision:
             self.revision += 1
             self.history_changed_at = utc_now()
+
+
+class WeatherDay(Base):
+    """One UTC day of a site's fetched weather, as `past_weather.HourlyWeather` describes."""
+
+    __tablename__ = "site_weather"
+
+    site_id: Mapped[int] = mapped_column(
+        ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True
+    )
+    day: Mapped[int] = mapped_column(primary_key=True)
+    origin: Mapped[str] = mapped_column(primary_key=True)
+    # Little-endian float64: 24 hours of each signal.
+    packed_values: Mapped[bytes]

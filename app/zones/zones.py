@@ -46,7 +46,7 @@ def put_zone(session: Session, caller: Caller, name: str, settings: ZoneSettings
     changes = apply_changes(zone, wanted)
     if site is not zone.site:
         changes["site"] = {"from": zone.site_name, "to": site and site.name}
-        zone.site = site
+        zone.site, zone.weather_corrections = site, {}
     if _SEEN_BY_A_FIT & changes.keys():
         zone.note_changed_history()
     if created:

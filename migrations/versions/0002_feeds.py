@@ -16,6 +16,11 @@ def upgrade() -> None:
     for table in ("sites", "zones"):
         op.add_column(table, sa.Column("interval_means", JSON, nullable=False, server_default="{}"))
         op.add_column(table, sa.Column("closures", JSON, nullable=False, server_default="[]"))
+        op.add_column(
+            table, sa.Column("weather_corrections", JSON, nullable=False, server_default="{}")
+        )
+    op.add_column("site_forecasts", sa.Column("source", sa.Text()))
+    op.add_column("sites", sa.Column("weather_state", JSON, nullable=False, server_default="{}"))
     op.add_column("sites", sa.Column("latitude", sa.Double()))
     op.add_column("sites", sa.Column("longitude", sa.Double()))
     op.add_column("sites", sa.Column("weather_source", sa.Text()))
@@ -26,6 +31,13 @@ def upgrade() -> None:
         sa.Column("start_us", INT64, nullable=False),
         sa.Column("price_per_kwh", sa.Double(), nullable=False),
         key=["stop_us"],
+    )
+    _create_site_table(
+        "site_weather",
+        sa.Column("day", INT64, nullable=False),
+        sa.Column("origin", sa.Text(), nullable=False),
+        sa.Column("packed_values", sa.LargeBinary(), nullable=False),
+        key=["day", "origin"],
     )
 
 
