@@ -47,5 +47,7 @@ class ForecastRequest(ApiModel):
 class ForecastView(BaseModel):
     issued_at: datetime
     forecast: list[ForecastPoint]
-    source: str | None = Field(description="The `weather_source`, or null if it was posted.")
-    credit: str | None = Field(description="Show it, as a link, wherever this weather is shown.")
+    source: str | None = Field(default=None, description="Only if it was fetched: from where.")
+    credit: str | None = Field(
+        default=None, description="Show it, as a link, wherever this weather is shown."
+    )

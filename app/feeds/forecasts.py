@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.access.caller import Caller
 from app.database.base import upsert, utc_now
 from app.errors import InvalidInput, NotFound
-from app.feeds.forecast_schemas import ForecastPoint, ForecastRequest, ForecastView
+from app.feeds.forecast_schemas import ForecastRequest, ForecastView
 from app.feeds.open_meteo import CREDIT
 from app.feeds.tables import Forecast
 from app.measurements.readings import DAY_US, Readings, Samples, from_us, to_us
@@ -63,7 +63,7 @@ def newest_forecast(session: Session, caller: Caller, site_name: str) -> Forecas
     if forecast is None:
         raise NotFound(
             "forecast_not_found",
-            "The site has no forecast. Post one to this route, or give the site a `weather_source`.",
+            "The site has no forecast. Post one to this route, or set its `weather_source`.",
         )
     readings = forecast_readings(forecast.signals, forecast.source, site.weather_corrections)
     return _view(forecast.issued_us, readings, forecast.source)
@@ -84,13 +84,12 @@ def forecast_readings(
 
 
 def _view(issued_us: int, readings: Readings, source: str | None) -> ForecastView:
-    points: dict[int, dict[str, float]] = {}
+    points: dict[int, dict[str, float | None]] = {}
     for name, samples in readings.items():
         for time_us, value in zip(samples.times_us.tolist(), samples.values.tolist(), strict=True):
-            points.setdefault(time_us, {})[name] = value
-    return ForecastView(
-        issued_at=from_us(issued_us),
-        forecast=[ForecastPoint(time=from_us(time), **points[time]) for time in sorted(points)],
-        source=source,
-        credit=CREDIT if source else None,
+            points.setdefault(time_us, dict.fromkeys(WEATHER_SIGNALS))[name] = value
+    forecast = [{"time": from_us(time_us), **points[time_us]} for time_us in sorted(points)]
+    fetched = {"source": source, "credit": CREDIT} if source else {}
+    return ForecastView.model_validate(
+        {"issued_at": from_us(issued_us), "forecast": forecast, **fetched}
     )

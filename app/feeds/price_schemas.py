@@ -1,7 +1,7 @@
 """A site's dated prices, as the API takes and gives them."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -11,7 +11,6 @@ from app.api.types import ApiModel, Cursor, Number, UtcTime
 MAX_PRICES = 110_000
 # Wide enough for any currency.
 MAX_PRICE_PER_KWH = 1e9
-PriceUnit = Literal["per_kwh", "cents_per_kwh", "per_mwh"]
 
 
 class PricePoint(ApiModel):

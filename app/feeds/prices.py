@@ -29,6 +29,7 @@ from app.zones.zones import audit_change
 _END_OF_TIME_US = 2**62
 # Months differ in length by a tenth, and local days by an hour. A missing price doubles a step.
 _GAP_RATIO = 1.5
+_EVEN_SHARE = 0.8
 
 _OVERLAPS = (
     Price.site_id == bindparam("site"),
@@ -160,16 +161,18 @@ def delete_prices(session: Session, caller: Caller, site_name: str, period: Pric
 
 
 def _durations_us(times_us: IntArray) -> IntArray:
-    """Each price lasts until the next, except at a gap in an otherwise even series."""
+    """Each price lasts until the next, except before a gap in an otherwise even series."""
     steps_us = np.diff(times_us)
-    padded = np.concatenate([[0, 0], steps_us, [0, 0]])
-    # The two steps on each side of each step, with 0 where there is none.
-    around = np.stack([padded[shift : shift + len(steps_us)] for shift in (0, 1, 3, 4)])
-    usual_us = np.where(around > 0, around, _END_OF_TIME_US).min(axis=0)
-    even = ((around == usual_us).sum(axis=0) >= 2) & np.isin(around[1:3] - usual_us, 0).any(axis=0)
-    # A run of long steps is a change of step, such as from quarter hours to hours.
-    alone = (around[1:3] != steps_us).all(axis=0)
-    steps_us = np.where(even & alone & (steps_us > _GAP_RATIO * usual_us), usual_us, steps_us)
+    runs = np.cumsum(np.diff(steps_us, prepend=0) != 0)
+    repeats = np.bincount(runs)[runs]
+    # Three equal steps in a row set the usual step, which may change, as from hours to quarters.
+    even = np.flatnonzero(repeats >= min(3, max(2, repeats.max())))
+    if len(even):
+        latest = np.maximum(even.searchsorted(np.arange(len(steps_us)), side="right") - 1, 0)
+        usual_us = steps_us[even[latest]]
+        # A list of the times at which a tariff changes may repeat a step of some hours by chance.
+        regular = (usual_us <= HOUR_US) | (len(even) >= _EVEN_SHARE * len(steps_us))
+        steps_us = np.where(regular & (steps_us > _GAP_RATIO * usual_us), usual_us, steps_us)
     return np.append(steps_us, steps_us[-1])
 
 

@@ -29,7 +29,7 @@ from app.api.types import (
 from app.zones.closed_periods import check_holidays_code
 from app.zones.heat_source import METERED, HeatSource
 from app.zones.signals import SIGNALS, SITE_SIGNALS, Stamp
-from app.zones.tables import Method, WeatherSource
+from app.zones.tables import DEFAULT_WINDOW_DAYS, Method, WeatherSource
 from app.zones.timezones import check_timezone
 
 
@@ -93,8 +93,10 @@ class ZoneSettings(ApiModel):
     step_minutes: Annotated[int, Field(ge=1, le=360), _WHOLE] | None = Field(
         default=None, description="The model's step. With null it is chosen from the data."
     )
-    window_days: Annotated[int, Field(ge=7, le=366), _WHOLE] = Field(
-        default=28, description="How many days of readings a run learns from."
+    window_days: Annotated[int, Field(ge=7, le=366), _WHOLE] | None = Field(
+        default=DEFAULT_WINDOW_DAYS,
+        description="Days of readings that a run learns from. Unless it is set, or with null, "
+        "it is 28, widened up to 112 where those hold too little.",
     )
     retrain_every_minutes: Annotated[int, Field(ge=1, le=527_040), _WHOLE] | None = Field(
         default=1440, description="With null the zone is trained on request only."
@@ -113,6 +115,7 @@ class ZoneView(BaseModel):
     method: Method
     step_minutes: int | None
     window_days: int
+    window_chosen: bool = Field(description="If false, a run may widen `window_days`.")
     retrain_every_minutes: int | None
     heat: HeatSource
     logged_on_change: list[str]

@@ -3,11 +3,12 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import ForeignKey, Text
+from sqlalchemy import ForeignKey, Text, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database.base import Base, utc_now
 
+DEFAULT_WINDOW_DAYS = 28
 Method = Literal["auto", "spdir", "multilag"]
 WeatherSource = Literal["open-meteo"]
 
@@ -52,7 +53,9 @@ class Zone(Place):
     site_id: Mapped[int | None] = mapped_column(ForeignKey("sites.id"), index=True)
     method: Mapped[Method] = mapped_column(Text, default="auto")
     step_minutes: Mapped[int | None]
-    window_days: Mapped[int] = mapped_column(default=28)
+    window_days: Mapped[int] = mapped_column(default=DEFAULT_WINDOW_DAYS)
+    # Training may widen a window that the user has not set.
+    window_chosen: Mapped[bool] = mapped_column(default=False, server_default=false())
     retrain_every_minutes: Mapped[int | None]
     heat: Mapped[dict[str, Any]] = mapped_column(default=dict)
     exclusions: Mapped[list[dict[str, Any]]] = mapped_column(default=list)

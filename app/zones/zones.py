@@ -12,7 +12,7 @@ from app.database.base import upsert
 from app.errors import InvalidInput
 from app.zones.lookup import find_site, find_zone, in_site, locked, visible_to
 from app.zones.schemas import ListQuery, ZonePage, ZoneQuery, ZoneSettings, ZoneView
-from app.zones.tables import Place, Site, Zone
+from app.zones.tables import DEFAULT_WINDOW_DAYS, Place, Site, Zone
 
 _DEFAULTS = ZoneSettings().model_dump(exclude={"timezone", "site", "heat"})
 _SEEN_BY_A_FIT = {
@@ -21,6 +21,7 @@ _SEEN_BY_A_FIT = {
     "method",
     "step_minutes",
     "window_days",
+    "window_chosen",
     "heat",
     "logged_on_change",
     "interval_means",
@@ -41,6 +42,9 @@ def put_zone(session: Session, caller: Caller, name: str, settings: ZoneSettings
 
     wanted = settings.model_dump(mode="json", exclude_unset=True, exclude={"site"})
     wanted["timezone"] = _timezone(settings, site) or zone.timezone
+    if "window_days" in wanted:
+        wanted["window_chosen"] = settings.window_days is not None
+        wanted["window_days"] = settings.window_days or DEFAULT_WINDOW_DAYS
     if "heat" in wanted:
         wanted["heat"] = settings.heat.model_dump(mode="json", exclude_defaults=True)
     changes = apply_changes(zone, wanted)

@@ -19,6 +19,10 @@ def upgrade() -> None:
         op.add_column(
             table, sa.Column("weather_corrections", JSON, nullable=False, server_default="{}")
         )
+    op.add_column(
+        "zones", sa.Column("window_chosen", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
+    op.execute("UPDATE zones SET window_chosen = (window_days <> 28)")
     op.add_column("site_forecasts", sa.Column("source", sa.Text()))
     op.add_column("sites", sa.Column("weather_state", JSON, nullable=False, server_default="{}"))
     op.add_column("sites", sa.Column("latitude", sa.Double()))

@@ -32,7 +32,7 @@ def test_wrong_settings_are_named_and_make_no_zone(client):
         (BERLIN | {"colour": "red"}, "colour"),
         (BERLIN | {"retrain_every_minutes": 0}, "retrain_every_minutes"),
         (BERLIN | {"step_minutes": True}, "step_minutes"),
-        (BERLIN | {"window_days": None}, "window_days"),
+        (BERLIN | {"window_days": 3}, "window_days"),
         (BERLIN | {"logged_on_change": ["heat"]}, "hvac_kw"),
         (BERLIN | {"heat": {"kind": "valve"}}, "rated_kw"),
         (BERLIN | {"heat": {"kind": "air", "cop": 3}}, "cop"),
@@ -102,3 +102,14 @@ def test_exclusions_keep_their_note_and_can_be_taken_back(client):
     assert client.get(path).json() == {"exclusions": [made]}
     assert client.delete(f"{path}/{made['id']}").status_code == 204
     assert refusal(client.delete(f"{path}/{made['id']}")) == (404, "exclusion_not_found")
+
+
+def test_a_window_is_chosen_once_it_is_set_and_until_it_is_null(client, zone):
+    def window(**settings):
+        stored = client.put(zone, json=settings).json()
+        return stored["window_days"], stored["window_chosen"]
+
+    assert window(method="spdir") == (28, False)
+    assert window(window_days=28) == window(method="auto") == (28, True)
+    assert window(window_days=60) == (60, True)
+    assert window(window_days=None) == (28, False)
