@@ -53,9 +53,9 @@ def _lines(rows: Rows) -> bytes:
 
 
 _WAYS = {
-    "JSON, one zone": ("/v1/zones/one/measurements", 1, partial(_json, addressed=False)),
-    f"JSON, {_ZONES} zones": ("/v1/measurements", _ZONES, partial(_json, addressed=True)),
-    f"InfluxDB lines, {_ZONES} zones": ("/write?precision=s", _ZONES, _lines),
+    "JSON, one zone": ("/v1/zones/one/measurements", 1, partial(_json, addressed=False), 0.2),
+    f"JSON, {_ZONES} zones": ("/v1/measurements", _ZONES, partial(_json, addressed=True), 0.2),
+    f"InfluxDB lines, {_ZONES} zones": ("/write?precision=s", _ZONES, _lines, 0.3),
 }
 
 
@@ -86,7 +86,7 @@ def measure(engine: str) -> None:
         client = server.client
         for zone in ["one", *(f"{way}-{n}" for way in ("json", "lines") for n in range(_ZONES))]:
             client.put(f"/v1/zones/{zone}", json={"timezone": "UTC"}).raise_for_status()
-        for way, (path, zones, encode) in _WAYS.items():
+        for way, (path, zones, encode, target) in _WAYS.items():
             with bulk_insert(server.environment["ZONELEARN_DATABASE_URL"]) as insert:
                 times_ms = [
                     (elapsed_ms(client.post, path, content=encode(rows)), elapsed_ms(insert, rows))
@@ -95,7 +95,7 @@ def measure(engine: str) -> None:
             ours, drivers = 1000 * _ROWS / np.median(times_ms, axis=0)
             print(
                 f"{engine:11}{way:27}{ours:9,.0f} / {drivers:9,.0f} rows/s = "
-                f"{ours / drivers:.2f} (target 0.20)",
+                f"{ours / drivers:.2f} (target {target:.2f})",
                 flush=True,
             )
         for zone, zones in [("one", 1), ("json-0", _ZONES), ("lines-0", _ZONES)]:

@@ -13,7 +13,6 @@ from app.measurements.influx.line_protocol import MAX_LINE_CHARACTERS, BadLine, 
 from app.thermal.series import FloatArray, IntArray
 
 _FAR_FUTURE_US = 2**62
-_ALL_BUT_SEPARATORS = bytes(set(range(256)) - set(b",="))
 _NO_INTEGER = re.compile(rb"[.eE][-+0-9]*i|[0-9]{21}")
 
 
@@ -70,40 +69,46 @@ def group_numeric_lines(text: str, tick_ns: int) -> Grouped:
     lines = text.encode().removesuffix(b"\n").split(b"\n")
     _require(max(map(len, lines)) < MAX_LINE_CHARACTERS - 1)
     series, fields, stamps = zip(*map(bytes.rsplit, lines, repeat(b" "), repeat(2)), strict=True)
-    all_fields = b",".join(fields)
-    separators = all_fields.translate(None, _ALL_BUT_SEPARATORS)
-    _require(separators + b"," == b"=," * (len(separators) // 2 + 1) and b"\\" not in all_fields)
-    parts = all_fields.replace(b"=", b",").split(b",")
-    keys, values, times_us = tuple(parts[::2]), _numbers(parts[1::2]), _times_us(stamps, tick_ns)
+    keys_of_lines, values = _keys_and_values(fields)
+    times_us = _times_us(stamps, tick_ns)
 
-    starts = list(accumulate(map(bytes.count, fields, repeat(b"=")), initial=0))
-    keys_of_lines = map(keys.__getitem__, map(slice, starts, starts[1:]))
-    ids: dict[tuple[bytes, tuple[bytes, ...]], int] = defaultdict(count().__next__)
+    ids: dict[tuple[bytes, bytes], int] = defaultdict(count().__next__)
     id_of_lines = np.array(list(map(ids.__getitem__, zip(series, keys_of_lines, strict=True))))
+    widths = [keys.count(b"=") for _, keys in ids]
+    starts = np.append(0, np.array(widths)[id_of_lines].cumsum())
     order = id_of_lines.argsort(kind="stable")
-    first_values, numbers, times_us = np.array(starts)[order], order + 1, times_us[order]
+    first_values, numbers, times_us = starts[order], order + 1, times_us[order]
     edges = pairwise(accumulate(np.bincount(id_of_lines).tolist(), initial=0))
 
     groups = []
-    for (_, names), (start, stop) in zip(ids, edges, strict=True):
+    for width, (start, stop) in zip(widths, edges, strict=True):
         # The others have this line's series and keys, so they are well-formed if it is.
         [first] = parse_lines(lines[order[start]].decode())
-        if not isinstance(first, Line) or len(first.fields) != len(names):
+        if not isinstance(first, Line) or len(first.fields) != width:
             raise ValueError("A line is malformed, or repeats a field.")
         first = first._replace(number=numbers.item(start))
-        columns = values[first_values[start:stop] + np.arange(len(names))[:, None]]
+        columns = values[first_values[start:stop] + np.arange(width)[:, None]]
         groups.append(LineGroup(first, numbers[start:stop], times_us[start:stop], list(columns)))
     return Grouped(groups)
 
 
-def _numbers(texts: list[bytes]) -> FloatArray:
-    """Each JSON number is a float of line protocol, and orjson reads them fastest."""
-    joined = b",".join(texts) + b","
+def _keys_and_values(fields: Sequence[bytes]) -> tuple[list[bytes], FloatArray]:
+    """Each line's keys, as `a=b=`, and the values of all lines."""
+    joined = b",\n".join(fields) + b","
+    characters = np.frombuffer(joined, np.uint8)
+    ends = np.flatnonzero((characters == ord("=")) | (characters == ord(",")))
+    _require(characters[ends].tobytes() == b"=," * (len(ends) // 2) and b"\\" not in joined)
+    in_value = np.repeat(np.tile([False, True], len(ends) // 2), np.diff(ends, prepend=-1))
+    return characters[~in_value].tobytes().split(b"\n"), _numbers(characters[in_value].tobytes())
+
+
+def _numbers(joined: bytes) -> FloatArray:
+    """Of numbers that each end in a comma. Those of JSON are valid here, and are quick to read."""
     if b"i" in joined:
         _require(not _NO_INTEGER.search(joined))
         joined = joined.replace(b"i,", b",")
     _require(not joined.translate(None, b"0123456789,.eE+-"))
-    return np.array(orjson.loads(b"[%b0]" % joined), np.float64)[:-1]
+    return np.fromiter(orjson.loads(b"[%b0]" % joined), np.float64)[:-1]
 
 
 def _times_us(stamps: Sequence[bytes], tick_ns: int) -> IntArray:

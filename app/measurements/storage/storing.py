@@ -8,7 +8,8 @@ import numpy as np
 from sqlalchemy import and_, bindparam, delete, or_, select
 from sqlalchemy.orm import Session, lazyload
 
-from app.database.base import upsert, utc_now
+from app.database.base import utc_now
+from app.database.bulk import upsert_rows
 from app.database.connection import count
 from app.errors import Unavailable
 from app.measurements.readings import HOUR_US, NO_SAMPLES, Readings, Samples, from_us, to_us
@@ -102,7 +103,7 @@ def _merge(
             is_row = (getattr(table, name) == bindparam(name) for name in _KEY)
             session.connection().execute(delete(table).where(*is_row), shrunk)
         if rows:
-            _write(session, table, rows)
+            upsert_rows(session, table.__table__, rows)
     return changed
 
 
@@ -155,13 +156,6 @@ def _first_difference_us(old: Samples, new: Samples) -> int | None:
     replaces = (old.values[at] != new.values) & ~np.isnan(new.values)
     differs = (old.times_us[at] != new.times_us) | replaces
     return int(new.times_us[differs.argmax()]) if differs.any() else None
-
-
-def _write(session: Session, table: type[Block], rows: list[dict[str, Any]]) -> None:
-    insert = upsert(session, table.__table__)
-    content = {column.name: column for column in insert.excluded if column.name not in _KEY}
-    statement = insert.on_conflict_do_update(index_elements=_KEY, set_=content)
-    session.connection().execute(statement, rows)
 
 
 def _note_readings(zone: Zone, readings: Readings, changed_from_us: int) -> None:
