@@ -253,7 +253,7 @@ class _SiteFeed:
 
     def _incomplete(self, days: IntArray) -> IntArray:
         stored = load_weather(self.database, self.site.id, int(days[0]), int(days[-1]) + 1)
-        return days[np.isnan(stored["archive"].by_day[days - days[0]]).any(axis=(1, 2))]
+        return days.compress(np.isnan(stored["archive"].by_day[days - days[0]]).any(axis=(1, 2)))
 
     def _overdue(self, days: IntArray) -> IntArray:
         return days[days < self.today - _ARCHIVE_LAG_DAYS]

@@ -53,7 +53,7 @@ class HourlyWeather:
 
     @property
     def stop_day(self) -> int:
-        return self.first_day + self.values.shape[1] // 24
+        return self.first_day + len(self.values[0]) // 24
 
     @property
     def times_us(self) -> IntArray:
@@ -96,7 +96,8 @@ def corrected(
         return values
     if signal == "solar_w_m2":
         return values * float(correction)
-    return values + np.array(correction, np.float64)[times_us // _HOUR_US % 24]
+    offsets_k: FloatArray = np.array(correction, np.float64)[times_us // _HOUR_US % 24]
+    return values + offsets_k
 
 
 def with_past_weather(database: Database, zone: ZoneProfile, series: ZoneSeries) -> ZoneSeries:

@@ -34,7 +34,7 @@ def test_wrong_settings_are_named_and_make_no_zone(client):
         (BERLIN | {"step_minutes": True}, "step_minutes"),
         (BERLIN | {"window_days": 3}, "window_days"),
         (BERLIN | {"logged_on_change": ["heat"]}, "hvac_kw"),
-        (BERLIN | {"heat": {"kind": "valve"}}, "rated_kw"),
+        (BERLIN | {"heat": {"kind": "valve", "rated_kw": 0}}, "rated_kw"),
         (BERLIN | {"heat": {"kind": "air", "cop": 3}}, "cop"),
     ]:
         answer = client.put(ZONE, json=settings)
