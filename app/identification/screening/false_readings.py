@@ -65,7 +65,7 @@ def _excursions(signal: str, times_s: FloatArray, temp_c: FloatArray) -> BoolArr
     kept = np.flatnonzero(~false)
     if len(kept) <= 2 * limits.LONGEST_GLITCH_READINGS:
         return np.zeros_like(false)
-    smooth_c = median_filter(temp_c[kept], 2 * limits.LONGEST_GLITCH_READINGS + 1, mode="reflect")
+    smooth_c = median_filter(temp_c[kept], 2 * limits.LONGEST_GLITCH_READINGS + 1, mode="nearest")
     false[kept] = np.abs(temp_c[kept] - smooth_c) > jump_k
     for order in (slice(None), slice(None, None, -1)):
         kept = np.flatnonzero(~false)[order]

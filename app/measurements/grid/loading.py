@@ -22,6 +22,7 @@ from app.measurements.storage import blocks
 from app.measurements.tables import Block, SiteBlock, ZoneBlock
 from app.thermal.series import FloatArray, ZoneSeries
 from app.zones.closed_periods import closed_share
+from app.zones.past_weather import with_past_weather
 from app.zones.profile import ZoneProfile
 
 
@@ -84,6 +85,7 @@ def load_series(
         end_exactly=not end_on_temperature,
         screened=screened,
     )
+    series = with_past_weather(database, zone, series)
     closed = closed_steps(zone, round(series.start_s * SECOND_US), series.step_s, len(series))
     return series if closed is None else replace(series, closed=closed)
 
