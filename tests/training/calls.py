@@ -34,3 +34,12 @@ def crash(progress):
 
 def divide_by_zero(progress):
     return 1 / 0
+
+
+_remembered = []
+
+
+def remember(progress):
+    _remembered.append(None)
+    progress(len(_remembered))
+    return len(_remembered)

@@ -1,10 +1,14 @@
-"""Gets runs to workers through Celery.
+"""Tells workers through Celery that runs are waiting.
 
-A message says only that runs are waiting; the worker claims them in the database. So a message
-that comes twice finds nothing to do, and a lost one is made up for a second later.
+A message names no run: the worker claims runs in the database. So a duplicate message finds nothing
+to do, and a lost one is sent again a second later.
 """
 
-from urllib.parse import urlsplit
+import os
+import ssl
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import structlog
 from celery import Celery
@@ -19,8 +23,23 @@ log = structlog.get_logger()
 
 TASK = "zonelearn.execute_runs"
 # Each message keeps a worker's thread busy until the queue is empty, so few are needed.
-_MOST_MESSAGES = 64
+_MAX_MESSAGES = 64
 _SOCKET_TIMEOUT_S = 3
+# Celery prefers these to its configuration. They would belong to another program on the host.
+_OVERRIDING_VARIABLES = (
+    "CELERY_BROKER_URL",
+    "CELERY_BROKER_READ_URL",
+    "CELERY_BROKER_WRITE_URL",
+    "CELERY_RESULT_BACKEND",
+    "CELERY_CONFIG_MODULE",
+    "CELERY_LOADER",
+)
+_CERTIFICATE_CHECKS = {
+    "required": ssl.CERT_REQUIRED,
+    "optional": ssl.CERT_OPTIONAL,
+    "none": ssl.CERT_NONE,
+}
+_TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 
 
 def celery_app(settings: Settings) -> Celery:
@@ -30,8 +49,13 @@ def celery_app(settings: Settings) -> Celery:
             "Workers need ZONELEARN_BROKER_URL to name a Redis server, like redis://localhost/0. "
             "Without it, `zonelearn serve` executes the runs itself.",
         )
-    app = Celery("zonelearn", broker=settings.broker_url, set_as_current=False)
+    for name in _OVERRIDING_VARIABLES:
+        if os.environ.pop(name, None):
+            log.warning("celery_variable_ignored", variable=name, used="ZONELEARN_BROKER_URL")
+    url, tls = _split_tls_options(settings.broker_url or "")
+    app = Celery("zonelearn", broker=url, set_as_current=False)
     app.conf.update(
+        broker_use_ssl=tls,
         task_default_queue=settings.broker_queue,
         task_ignore_result=True,
         task_publish_retry=False,
@@ -49,6 +73,35 @@ def celery_app(settings: Settings) -> Celery:
     return app
 
 
+def _split_tls_options(url: str) -> tuple[str, dict[str, Any] | None]:
+    """The URL without its `ssl_` options, and those with verification on unless turned off.
+
+    Left to itself, kombu verifies nothing, and takes a misspelt option for "none".
+    """
+    address, _, query = url.partition("?")
+    options = dict(parse_qsl(query))
+    tls: dict[str, Any] = {name: options.pop(name) for name in list(options) if name[:4] == "ssl_"}
+    if not tls and urlsplit(url).scheme != "rediss":
+        return url, None
+    check = tls.get("ssl_cert_reqs", "required").lower().removeprefix("cert_")
+    if check not in _CERTIFICATE_CHECKS:
+        raise InvalidInput(
+            "invalid_broker_url",
+            "In ZONELEARN_BROKER_URL, ssl_cert_reqs must be `required` (the default) or `none`.",
+        )
+    for name in _TLS_FILES:
+        if name in tls and not Path(tls[name]).is_file():
+            raise InvalidInput(
+                "invalid_broker_url", f"In ZONELEARN_BROKER_URL, {name} names no file: {tls[name]}"
+            )
+    if check == "none":
+        log.warning("broker_certificate_not_verified")
+    tls["ssl_cert_reqs"] = _CERTIFICATE_CHECKS[check]
+    names_must_match = tls.get("ssl_check_hostname", "true").lower() != "false"
+    tls["ssl_check_hostname"] = names_must_match and check != "none"
+    return f"{address}?{urlencode(options)}" if options else address, tls
+
+
 class Dispatcher:
     """Keeps as many messages in the broker as there are runs waiting. Any number can do so."""
 
@@ -56,11 +109,11 @@ class Dispatcher:
         self._app = celery_app(settings)
         self._queue = settings.broker_queue
         self._database = database
-        self._broker_is_away = False
+        self._outage_logged = False
 
     def announce_waiting_runs(self) -> None:
         with self._database.read() as session:
-            waiting = count_claimable(session, at_most=_MOST_MESSAGES)
+            waiting = count_claimable(session, at_most=_MAX_MESSAGES)
         if not waiting:
             return
         with self._app.connection_for_write() as connection:
@@ -73,11 +126,11 @@ class Dispatcher:
                 for _ in range(waiting - messages):
                     self._app.send_task(TASK, connection=connection)
             except Exception as error:
-                if not self._broker_is_away:
+                if not self._outage_logged:
                     log.error("broker_unavailable", cause=str(error))
-                self._broker_is_away = True
+                self._outage_logged = True
             else:
-                self._broker_is_away = False
+                self._outage_logged = False
 
     def close(self) -> None:
         self._app.close()

@@ -18,21 +18,22 @@ _PR_SET_PDEATHSIG = 1
 
 
 def serve_calls() -> None:
-    """Answer each pickled `(function, arguments)` with progress messages and then one result."""
+    """Answer each pickled `(function, arguments, wants_reply)` with progress, then one result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    _give_way()
+    _lower_priority()
     configure_logs(load_settings())
     replies = _take_standard_output()
     with suppress(EOFError, BrokenPipeError):
         while True:
-            function, arguments = pickle.load(sys.stdin.buffer)
-            _execute(function, arguments, replies)
+            function, arguments, wants_reply = pickle.load(sys.stdin.buffer)
+            _execute(function, arguments, replies if wants_reply else None)
 
 
-def _execute(function: Any, arguments: tuple[Any, ...], replies: BinaryIO) -> None:
+def _execute(function: Any, arguments: tuple[Any, ...], replies: BinaryIO | None) -> None:
     def reply(kind: str, content: Any) -> None:
-        replies.write(pickle.dumps((kind, content)))
-        replies.flush()
+        if replies:
+            replies.write(pickle.dumps((kind, content)))
+            replies.flush()
 
     try:
         reply("result", function(*arguments, lambda *progress: reply("progress", progress)))
@@ -42,8 +43,8 @@ def _execute(function: Any, arguments: tuple[Any, ...], replies: BinaryIO) -> No
         reply("error", (type(error).__name__, traceback.format_exc()))
 
 
-def _give_way() -> None:
-    """Leave the processor, and in need the memory, to the process that serves requests."""
+def _lower_priority() -> None:
+    """Yield the processor to the server, and be the first to be killed when memory runs out."""
     if sys.platform == "linux":
         # Even a fit that hangs inside a library must not outlive a parent that was killed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

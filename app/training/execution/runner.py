@@ -1,4 +1,4 @@
-"""Executes queued runs one at a time, in a server's thread or a worker's alike."""
+"""Executes queued runs one at a time, in a thread of a server or a worker."""
 
 import signal
 import threading
@@ -27,7 +27,7 @@ from app.training.execution.supervisor import (
     SupervisedProcess,
     TimeLimitReached,
 )
-from app.training.execution.verdict import reach_verdict
+from app.training.execution.verdict import reach_verdict, warm_up
 from app.training.queue import Claim, ClaimLost
 from app.training.tables import Run
 
@@ -45,7 +45,7 @@ class _Stopping(Exception):
 
 
 class Runner:
-    """Owns one fit process. Use it from one thread, and set `stopping` from any."""
+    """Owns one fit process. Use it from one thread at a time, and set `stopping` from any."""
 
     def __init__(self, settings: Settings, database: Database, stopping: threading.Event) -> None:
         self._settings = settings
@@ -57,7 +57,7 @@ class Runner:
         self._renewed_at_s = 0.0
 
     def execute_queued_runs(self) -> None:
-        """Until no run is waiting, or the database is away."""
+        """Until no run is waiting, or the database is unreachable."""
         with suppress(Unavailable):
             while not self._stopping.is_set() and (claim := self._claim()):
                 place = {"site" if claim.zone_id is None else "zone": claim.name}
@@ -66,6 +66,12 @@ class Runner:
                         self._store(claim, self._execute(claim))
                     except ClaimLost:
                         log.info("run_taken_away")
+        self.warm_up()  # At the start, and after a fit whose process had to be ended.
+
+    def warm_up(self) -> None:
+        """Start the fit process ahead of the next run, without waiting for it."""
+        if self._settings.warm_fit_processes and not self._stopping.is_set():
+            self._process.warm_up(warm_up)
 
     def close(self) -> None:
         self._process.close()

@@ -1,4 +1,8 @@
-"""A reused, low-priority child process whose calls are ended at a time or memory limit."""
+"""A reused, low-priority child process whose calls are ended at a time or memory limit.
+
+A process pool such as pebble's would cover only the time limit. It has no limit on resident memory
+and no progress messages, and it imports the program's `__main__` again in each child.
+"""
 
 import os
 import pickle
@@ -53,14 +57,20 @@ class CallRaised(CallFailed):
 
 
 class SupervisedProcess:
-    """Starts its child on the first call, and again after any call that had to be ended.
+    """Starts its child on `warm_up` or the first call, and again after a call that had to be ended.
 
-    Use it from one thread: Linux ends the child together with the thread that started it.
+    Use it from one thread at a time. Linux ends the child with the thread that started it.
     """
 
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self._child: _Child | None = None
+
+    def warm_up(self, function: Callable[[Callable[..., None]], object]) -> None:
+        """If there is no child, start one that executes this first. Returns at once."""
+        if self._child is None:
+            self._child = _Child()
+            self._child.send((function, (), False))
 
     def call(
         self,
@@ -76,7 +86,7 @@ class SupervisedProcess:
             self.close()
             self._child = _Child()
         try:
-            self._child.send((function, arguments))
+            self._child.send((function, arguments, True))
             result: Result = self._wait_for_result(self._child, watch)
         except BaseException:
             self.close()
@@ -114,7 +124,7 @@ class SupervisedProcess:
 
 
 class _Child:
-    """A plain subprocess: multiprocessing would import the server again, and add a helper."""
+    """A subprocess that takes pickled calls on standard input."""
 
     def __init__(self) -> None:
         search_path = {"PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path)}
@@ -128,7 +138,7 @@ class _Child:
         self._replies: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         threading.Thread(target=self._read_replies, name="fit-replies", daemon=True).start()
 
-    def send(self, message: object) -> None:
+    def send(self, message: tuple[Callable[..., object], tuple[Any, ...], bool]) -> None:
         with suppress(OSError):  # A child that has died is noticed by `receive`.
             self._process.stdin.write(pickle.dumps(message))
             self._process.stdin.flush()

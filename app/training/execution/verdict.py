@@ -25,3 +25,7 @@ def reach_verdict(
     except (Unavailable, NotFound):
         database.close()
         return None
+
+
+def warm_up(progress: Progress) -> None:
+    """Calling this imports all that a run needs, which takes several times as long as a fit."""

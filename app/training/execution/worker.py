@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import ExitStack, closing
+from queue import LifoQueue
 
 import structlog
 from celery import signals
@@ -18,15 +19,22 @@ log = structlog.get_logger()
 def run_worker(settings: Settings) -> int:
     """Until SIGTERM or Ctrl-C, which puts the runs in progress back in the queue."""
     app = celery_app(settings)
-    stopping, own = threading.Event(), threading.local()
+    stopping = threading.Event()
+    idle_runners: LifoQueue[Runner] = LifoQueue()
     with ExitStack() as stack:
         database = stack.enter_context(closing(open_database(settings.database_url)))
         stack.enter_context(saving_tally(database))
+        for _ in range(settings.fit_processes):
+            runner = stack.enter_context(closing(Runner(settings, database, stopping)))
+            runner.warm_up()
+            idle_runners.put(runner)
 
         def execute_runs() -> None:
-            if not hasattr(own, "runner"):
-                own.runner = stack.enter_context(closing(Runner(settings, database, stopping)))
-            own.runner.execute_queued_runs()
+            runner = idle_runners.get()
+            try:
+                runner.execute_queued_runs()
+            finally:
+                idle_runners.put(runner)
 
         app.task(execute_runs, name=TASK, shared=False)
         signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)

@@ -54,6 +54,17 @@ def outcomes(database):
         return [run.findings[0]["code"] if run.status == "failed" else run.status for run in runs]
 
 
+def test_an_idle_runner_starts_its_fit_process_before_any_run(database, settings):
+    older, settings = (
+        psutil.Process().children(),
+        settings.model_copy(update={"warm_fit_processes": True}),
+    )
+    with closing(Runner(settings, database, threading.Event())) as runner:
+        runner.execute_queued_runs()
+        (child,) = set(psutil.Process().children()) - set(older)
+        wait_until(lambda: any("numpy" in each.path for each in child.memory_maps()), "imports")
+
+
 def test_limits_end_a_fit_and_are_recorded_with_a_retry(database, settings):
     store_zone(database, days())
     queue_run(database, settings)

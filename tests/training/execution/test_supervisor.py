@@ -64,6 +64,14 @@ def test_a_hanging_call_is_ended_at_the_time_limit(process):
     assert has_ended(pid)
 
 
+def test_a_call_finds_the_work_of_the_warm_up_done_and_none_of_its_replies(process):
+    process.warm_up(calls.remember)
+    process.warm_up(calls.remember)
+    seen = []
+    assert process.call(calls.remember, (), seen.append) == 2
+    assert (1,) not in seen
+
+
 def test_a_process_that_died_while_idle_costs_no_call(process):
     pid = call(process, calls.describe_process)["pid"]
     psutil.Process(pid).kill()
