@@ -19,7 +19,7 @@ _HOUR_S = 3600
 
 
 def periodic_jobs(settings: Settings, database: Database) -> list[Job]:
-    """The jobs that are not exclusive lock the queue of runs instead."""
+    """Jobs that are not exclusive lock the queue of runs, or are harmless to repeat."""
     jobs = [
         Job("recovery", TICK_S, lambda _: recover_abandoned(database, settings), exclusive=False)
     ]

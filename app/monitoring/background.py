@@ -1,5 +1,6 @@
 """Keeps each zone's live errors current, and brings a drifting zone's next run forward."""
 
+import random
 import threading
 from contextlib import suppress
 from datetime import timedelta
@@ -22,23 +23,21 @@ from app.zones.tables import Zone
 
 log = structlog.get_logger()
 
-_JOB_EVERY_S = 2
+_JOB_EVERY_S = 3
 _PAUSE_S = 0.02  # Between zones, so that requests have the interpreter most of the time.
 _CHECK_EVERY = timedelta(minutes=30)
 
 
 def health_check_job(database: Database) -> Job:
-    def has_work() -> bool:
-        with database.read() as session:
-            return session.execute(_due_zones().limit(1)).first() is not None
-
-    return Job("health_checks", _JOB_EVERY_S, partial(check_zones, database), has_work)
+    """Every server shares in it, since one checks at most 50 zones a second."""
+    return Job("health_checks", _JOB_EVERY_S, partial(check_zones, database), exclusive=False)
 
 
 def check_zones(database: Database, stopping: threading.Event) -> None:
     with database.read() as session:
         due = session.execute(_due_zones()).all()
-    for zone_id, revision, version in due:
+    # In random order, so that servers seldom do the same work.
+    for zone_id, revision, version in random.sample(due, len(due)):
         with suppress(NotFound, IntegrityError):  # It was deleted meanwhile.
             _check(database, zone_id, revision, version)
         if stopping.wait(_PAUSE_S):

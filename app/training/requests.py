@@ -14,6 +14,7 @@ from app.training.history import find_run, find_site_run
 from app.training.queue import lock_queue
 from app.training.schedule import plan_next_run
 from app.training.schemas import Training, TrainingRequest
+from app.training.site_schedule import add_site_run
 from app.training.tables import PENDING, Run, Schedule
 from app.zones.lookup import find_site, find_zone
 from app.zones.tables import Site, Zone
@@ -49,8 +50,7 @@ def request_site_run(
     now = lock_queue(session)
     _check_limits(session, settings, zones)
     site_run = _new_run(caller, request, now)
-    site_run.site_id = site.id
-    session.add(site_run)
+    add_site_run(session, site.id, site_run)
     session.flush()
     for zone in zones:
         _queue_zone(session, caller, zone, request, now).site_run_id = site_run.id

@@ -11,6 +11,7 @@ from app.database.connection import Database
 from app.jobs.holds import is_held
 from app.training import queue
 from app.training.queue import lock_queue
+from app.training.site_schedule import due_sites, queue_due_sites
 from app.training.tables import PENDING, Run, Schedule
 from app.versions.tables import ActiveVersion
 from app.zones.tables import Zone
@@ -60,7 +61,7 @@ def due_zones(now: datetime) -> Select[Zone]:
 
 
 def queue_due(session: Session, zone_ids: list[int]) -> None:
-    """Queue those that are still due once it is this process's turn."""
+    """Queue those that are still due once this process holds the queue."""
     now = lock_queue(session)
     due = due_zones(now).where(Zone.id.in_(zone_ids)).add_columns(Schedule)
     # A zone that is being deleted is skipped, as waiting for it would hold up the queue.
@@ -115,38 +116,49 @@ def _set_due_time(schedule: Schedule, interval_minutes: int | None) -> None:
 
 
 @dataclass
-class Scheduler:
-    """Any number can share a database.
+class _Settling:
+    """Holds back what is due until its readings are the same at two ticks in a row.
 
-    A due zone is queued once its readings have not changed between two ticks, so that an upload
-    in several parts is not fitted on its first part. A restart only costs another tick.
+    So an upload in several parts is not fitted on its first part.
     """
 
-    database: Database
     _revisions: dict[int, int] = field(default_factory=dict)
     _ticks: dict[int, int] = field(default_factory=dict)
 
+    def settled(self, revisions: dict[int, int]) -> list[int]:
+        """Takes, for each id that is due, a number that changes with its readings."""
+        before, self._revisions = self._revisions, revisions
+        self._ticks = {place_id: self._ticks.get(place_id, 0) + 1 for place_id in revisions}
+        return [
+            place_id
+            for place_id, revision in revisions.items()
+            if revision == before.get(place_id)
+            or self._ticks[place_id] > _MAX_TICKS_WHILE_READINGS_ARRIVE
+        ]
+
+
+class Scheduler:
+    """Any number can share a database. A restart costs one more tick, and loses nothing."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._zones, self._sites = _Settling(), _Settling()
+
     def tick(self) -> None:
-        """Queue the zones that are due."""
-        with self.database.read() as session:
+        """Queue the zones and sites that are due."""
+        with self._database.read() as session:
             intervals_changed = session.execute(changed_intervals().limit(1)).first()
         if intervals_changed:
-            with self.database.write() as session:
+            with self._database.write() as session:
                 follow_changed_intervals(session)
-        settled = self._settled_due_zones()
-        for first in range(0, len(settled), _ZONES_PER_TRANSACTION):
-            with self.database.write() as session:
-                queue_due(session, settled[first : first + _ZONES_PER_TRANSACTION])
-
-    def _settled_due_zones(self) -> list[int]:
         due = due_zones(utc_now()).with_only_columns(Zone.id, Zone.revision)
-        with self.database.read() as session:
-            revisions = {row.id: row.revision for row in session.execute(due)}
-        before, self._revisions = self._revisions, revisions
-        self._ticks = {zone_id: self._ticks.get(zone_id, 0) + 1 for zone_id in revisions}
-        return [
-            zone_id
-            for zone_id, revision in revisions.items()
-            if revision == before.get(zone_id)
-            or self._ticks[zone_id] > _MAX_TICKS_WHILE_READINGS_ARRIVE
-        ]
+        with self._database.read() as session:
+            zone_ids = self._zones.settled({row.id: row.revision for row in session.execute(due)})
+        for first in range(0, len(zone_ids), _ZONES_PER_TRANSACTION):
+            with self._database.write() as session:
+                queue_due(session, zone_ids[first : first + _ZONES_PER_TRANSACTION])
+        with self._database.read() as session:
+            site_ids = self._sites.settled(due_sites(session, utc_now()))
+        if site_ids:
+            with self._database.write() as session:
+                queue_due_sites(session, site_ids)

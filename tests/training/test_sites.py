@@ -2,17 +2,20 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from sqlalchemy import select, update
 
 from app.database.base import utc_now
 from app.jobs.holds import hold_training
 from app.jobs.tables import TrainingHold
+from app.measurements.readings import Readings, Samples
+from app.measurements.storage.storing import store
 from app.training import history, requests
 from app.training.schedule import Scheduler
 from app.training.schemas import TrainingRequest
 from app.training.tables import Run
-from app.zones.tables import Site
+from app.zones.tables import Site, Zone
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
 from tests.training.examples import CALLER, claim, days, finish, post_zone, store_zone, verdict_on
@@ -120,3 +123,38 @@ def test_the_hold_of_a_killed_import_runs_out(database, campus):
     with database.write() as session:
         session.execute(update(TrainingHold).values(lease_until=utc_now()))
     assert len(scheduled(database)) == 2
+
+
+def log_meter(database, site, hours):
+    times_us = (days().start_s + 3600 * np.arange(hours)).astype(np.int64) * 10**6
+    with database.write() as session:
+        readings = Readings({"gas_kw": Samples(times_us, np.ones(hours))})
+        store(session, {session.get(Site, site.id): readings})
+
+
+@both_engines
+def test_the_scheduler_refits_the_meter_model_after_the_zones(database, campus, accepted):
+    def site_is_fitted():
+        waiting = [run.site_id for run in scheduled(database)]
+        while held := claim(database):
+            finish(database, held, accepted if held.zone_id else verdict_on(database, held))
+        return campus.id in waiting
+
+    def a_day_passes():
+        with database.write() as session:
+            session.execute(update(Run).values(created_at=utc_now() - timedelta(days=1)))
+            session.execute(update(Zone).values(history_changed_at=None))
+
+    with hold_training(database, site_id=campus.id):
+        log_meter(database, campus, 24)
+        assert scheduled(database) == []
+    assert not site_is_fitted()  # Its zones go first.
+    assert [site_is_fitted(), site_is_fitted()] == [True, False]
+    log_meter(database, campus, 25)
+    assert not site_is_fitted()
+    a_day_passes()
+    assert site_is_fitted()
+    a_day_passes()
+    assert not site_is_fitted()
+    store_zone(database, zone="a", window_days=40)
+    assert site_is_fitted()
