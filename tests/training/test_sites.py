@@ -126,9 +126,9 @@ def test_the_hold_of_a_killed_import_runs_out(database, campus):
 
 
 def log_meter(database, site, hours):
-    times_us = (days().start_s + 3600 * np.arange(hours)).astype(np.int64) * 10**6
+    times_us = (days().start_s + 3600 * np.array(hours)).astype(np.int64) * 10**6
     with database.write() as session:
-        readings = Readings({"gas_kw": Samples(times_us, np.ones(hours))})
+        readings = Readings({"gas_kw": Samples(times_us, np.ones(len(hours)))})
         store(session, {session.get(Site, site.id): readings})
 
 
@@ -146,11 +146,11 @@ def test_the_scheduler_refits_the_meter_model_after_the_zones(database, campus, 
             session.execute(update(Zone).values(history_changed_at=None))
 
     with hold_training(database, site_id=campus.id):
-        log_meter(database, campus, 24)
+        log_meter(database, campus, range(24))
         assert scheduled(database) == []
     assert not site_is_fitted()  # Its zones go first.
     assert [site_is_fitted(), site_is_fitted()] == [True, False]
-    log_meter(database, campus, 25)
+    log_meter(database, campus, [24])
     assert not site_is_fitted()
     a_day_passes()
     assert site_is_fitted()
