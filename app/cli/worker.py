@@ -5,7 +5,7 @@ import click
 
 @click.command()
 def worker() -> None:
-    """Execute training runs that servers send through Redis.
+    """Execute the training runs that servers announce through Redis.
 
     Give it the same ZONELEARN_DATABASE_URL and ZONELEARN_BROKER_URL as the servers.
     ZONELEARN_FIT_PROCESSES is the number of runs that it executes at once.

@@ -17,9 +17,9 @@ from app.zones.profile import ZoneProfile
 # Short horizons: a thermostat's feedback hides a wrong model at long ones.
 _HOURS_AHEAD = np.array([1.0, 3.0, 6.0])
 _WINDOW_H = 24
-_LEAST_SCORED_H = 2
+_MIN_SCORED_H = 2
 _SILENT_AFTER_H = 6
-# A meeting or an open window passes one of these limits. A change in the zone passes them all.
+# A meeting or an open window exceeds one of these limits. A changed zone exceeds them all.
 _DRIFT_SHARE_OUTSIDE = 0.5
 _DRIFT_HOURS_OUTSIDE = 8
 _DRIFT_ERROR_RATIO = 2.5
@@ -79,7 +79,7 @@ def _errors_by_horizon(served: ServedModel, series: ZoneSeries) -> list[HorizonE
     return [
         _summarise(ahead, errors_k, half_width_k, series.step_h)
         for ahead, errors_k, half_width_k in zip(hours, known, model.band.at(hours), strict=True)
-        if len(errors_k) * series.step_h >= _LEAST_SCORED_H
+        if len(errors_k) * series.step_h >= _MIN_SCORED_H
     ]
 
 

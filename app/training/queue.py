@@ -94,10 +94,11 @@ def count_claimable(session: Session, at_most: int) -> int:
 
 
 def claim_next(session: Session, lease: timedelta) -> Claim | None:
-    """Start the run that has waited longest. Those that someone asked for go first."""
+    """Start the run that has waited longest. Requests go first, those for one zone foremost."""
     now = lock_queue(session)
-    waiting = select(Run).where(_claimable(now)).order_by(Run.trigger != "request", Run.due_at)
-    run = session.scalar(waiting.order_by(Run.id).limit(1).with_for_update(skip_locked=True))
+    order = Run.trigger != "request", Run.site_run_id.is_not(None), Run.due_at, Run.id
+    waiting = select(Run).where(_claimable(now)).order_by(*order)
+    run = session.scalar(waiting.limit(1).with_for_update(skip_locked=True))
     if run is None:
         return None
     run.status, run.started_at, run.lease_until = "running", now, now + lease
@@ -108,7 +109,7 @@ def claim_next(session: Session, lease: timedelta) -> Claim | None:
 
 
 def claimed_run(session: Session, claim: Claim) -> tuple[Run, datetime]:
-    """The run, locked, and the time. Whoever has lost the claim can change nothing."""
+    """The run, locked, and the time. Raises `ClaimLost` unless the claim still holds."""
     now = lock_queue(session, zone_id=claim.zone_id, site_id=claim.site_id)
     run = session.get(Run, claim.run_id)
     if run is None or run.status != "running" or run.attempt != claim.attempt:
@@ -124,7 +125,7 @@ def renew(
 
 
 def _claimable(now: datetime) -> ColumnElement[bool]:
-    """A zone's runs take turns, so that each is compared with the version before it."""
+    """A zone's runs execute in turn, so that each is compared with the version before it."""
     other = aliased(Run)
     same_place = or_(other.zone_id == Run.zone_id, other.site_id == Run.site_id)
     is_busy = exists().where(other.status == "running", same_place)
@@ -147,7 +148,7 @@ def store_failure(session: Session, settings: Settings, claim: Claim, cause: Fin
 
 
 def hand_back(session: Session, claim: Claim, wait: timedelta = timedelta(0)) -> Run:
-    """For a run that was stopped through no fault of its own."""
+    """Queue again a run that a shutdown or an outage stopped. It does not count as a failure."""
     run, now = claimed_run(session, claim)
     _queue_again(run)
     if wait:

@@ -8,11 +8,11 @@ from typing import Annotated, TypeVar
 from urllib.parse import quote
 
 from fastapi import Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.access.authentication import Admin, Reader
 from app.api.dependencies import AppSettings, Db
 from app.api.routing import api_router
+from app.api.threads import run_reader, run_writer
 from app.api.types import Serial
 from app.errors import Unavailable
 from app.identification.experiment import Experiment
@@ -56,16 +56,16 @@ async def create_training(
     body: TrainingRequest | None = None,
     wait: Annotated[bool, Query(description="Answer when the run has finished.")] = False,
 ) -> Training:
-    """Data that gives no trustworthy model is no HTTP error: the run is `rejected`, and its
-    findings say why. A wait ends with 202 and the unfinished run when the service stops, or when
-    it has not progressed for a minute longer than the time limit of a fit."""
+    """If the data gives no reliable model, the request still succeeds: the run is `rejected`, and
+    its findings say why. A wait ends with 202 and the unfinished run when the service stops,
+    or when it has not progressed for a minute longer than the time limit of a fit."""
 
     def queue() -> Training:
         with db.write() as session:
             found = find_zone(session, caller, zone)
             return requests.request_run(session, settings, caller, found, body or TrainingRequest())
 
-    run = await run_in_threadpool(queue)
+    run = await run_writer(queue)
     response.headers["Location"] = f"/v1/zones/{quote(zone, safe='')}/trainings/{run.id}"
     if wait:
 
@@ -127,7 +127,7 @@ async def create_site_training(
             run_id = requests.request_site_run(session, settings, caller, found, asked)
             return history.get_site_run(session, found.id, run_id)
 
-    training = await run_in_threadpool(queue)
+    training = await run_writer(queue)
     response.headers["Location"] = f"/v1/sites/{quote(site, safe='')}/trainings/{training.id}"
     if wait:
 
@@ -138,7 +138,7 @@ async def create_site_training(
 
         await _wait_for_end(request, settings, training, poll)
         with suppress(asyncio.CancelledError, Unavailable):
-            training = await run_in_threadpool(get_site_training, site, training.id, caller, db)
+            training = await run_reader(get_site_training, site, training.id, caller, db)
     if training.finished_at:
         response.status_code = 200
     return training
@@ -192,7 +192,7 @@ async def _wait_for_end(
                 break
             await asyncio.sleep(min(0.02 + (now_s - started_s) / 20, 1))
             with suppress(Unavailable):
-                run = await run_in_threadpool(poll)
+                run = await run_reader(poll)
             if run.progress > progress:
                 progressed_s = now_s
     return run

@@ -31,7 +31,7 @@ class Training(BaseModel):
 
     id: int
     status: Status = Field(
-        description="`rejected` is a verdict on the data; `failed` is a fault of the service."
+        description="`rejected` means that the data gave no reliable model; `failed` is a fault of the service."
     )
     version: int | None = Field(description="The version that an accepted run made.")
     activated: bool = Field(
@@ -39,7 +39,7 @@ class Training(BaseModel):
         "pinned, or with `activate: false`."
     )
     findings: list[Finding]
-    trigger: Trigger = Field(description="What called for the run.")
+    trigger: Trigger = Field(description="What started the run.")
     requested_by: str | None = Field(description="The name of the key that asked for it.")
     until: datetime | None = Field(description="As it was asked for.")
     activate: bool = Field(description="As it was asked for.")
@@ -58,8 +58,8 @@ class TrainingList(BaseModel):
     trainings: list[Training]
     next: str | None = Field(description="The cursor of the next page, if there is one.")
     next_due_at: datetime | None = Field(
-        description="From when new readings bring a scheduled run. Null before the first run, and "
-        "for a zone that trains on request only."
+        description="When the next scheduled run is due, if there are new readings. Null before "
+        "the first run, and for a zone that trains on request only."
     )
 
 
@@ -103,5 +103,5 @@ class ExperimentRequest(ApiModel):
     comfort_max_c: Number = Field(ge=-40, le=60, description="No setpoint will be higher.")
     start: UtcTime | None = Field(default=None, description="Default: the next full hour.")
     days: Number | None = Field(
-        default=None, ge=1, le=60, description="Default: as many as the comfort range calls for."
+        default=None, ge=1, le=60, description="Default: as many as this comfort range needs."
     )

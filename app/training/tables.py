@@ -45,7 +45,7 @@ class Run(Base):
     status: Mapped[RunStatus] = mapped_column(Text, default="queued")
     trigger: Mapped[Trigger] = mapped_column(Text)
     requested_by: Mapped[str | None]
-    # As they were asked for: None leaves the choice to the moment at which the run starts.
+    # As they were asked for: None means the zone's method and newest reading at the start.
     method: Mapped[Method | None] = mapped_column(Text)
     until: Mapped[datetime | None]
     activate: Mapped[bool] = mapped_column(default=True)

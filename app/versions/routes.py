@@ -53,7 +53,7 @@ def get_active_model(zone: ZoneName, caller: ReaderOrController, db: Db) -> Mode
 
 @router.put("/v1/zones/{zone}/models/active", summary="Roll back or forward, or pin")
 def put_active_model(zone: ZoneName, body: Activation, caller: Admin, db: Db) -> Model:
-    """The very next prediction uses this version, on every process. Unless it is pinned, the next
+    """The next prediction uses this version, on every process. Unless it is pinned, the next
     accepted run replaces it."""
     with db.write() as session:
         found = find_zone(session, caller, zone)

@@ -17,7 +17,7 @@ class Version(Base):
         ForeignKey("zones.id", ondelete="CASCADE"), primary_key=True
     )
     number: Mapped[int] = mapped_column(primary_key=True)
-    # What caches go by: a restored backup can give a number to another model.
+    # The key for caches: after a backup is restored, a number can belong to another model.
     uid: Mapped[str] = mapped_column(default=lambda: uuid4().hex)
     created_at: Mapped[datetime] = mapped_column(default=utc_now)
     training_id: Mapped[int | None]

@@ -18,7 +18,16 @@ from app.training.tables import Run
 from app.zones.tables import Site, Zone
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
-from tests.training.examples import CALLER, claim, days, finish, post_zone, store_zone, verdict_on
+from tests.training.examples import (
+    CALLER,
+    claim,
+    days,
+    finish,
+    post_zone,
+    queue_run,
+    store_zone,
+    verdict_on,
+)
 
 TRAININGS = "/v1/sites/campus/trainings"
 
@@ -113,6 +122,13 @@ def test_nothing_is_scheduled_or_started_during_an_import(database, settings, ca
         request(database, settings, campus)
         assert (claim(database).zone_id, claim(database)) == (alone, None)
     assert claim(database).name == "a"
+
+
+def test_a_request_for_one_zone_does_not_wait_for_a_whole_site(database, settings, campus):
+    request(database, settings, campus)
+    store_zone(database, zone="urgent")
+    asked_for = queue_run(database, settings, "urgent")
+    assert claim(database).run_id == asked_for
 
 
 def test_the_hold_of_a_killed_import_runs_out(database, campus):

@@ -1,4 +1,4 @@
-"""Findings for runs that failed through a fault of ours, and not of the data."""
+"""Findings for runs that failed through a fault of the service, not of the data."""
 
 from app.findings import Finding
 from app.training.execution.supervisor import CallRaised, Limits
@@ -45,7 +45,7 @@ def internal_error(error: Exception) -> Finding:
     return Finding(
         code="internal_error",
         severity="refusal",
-        message="The run met a fault in zonelearn itself. Any active version stays.",
+        message="The run failed with an internal error. Any active version stays.",
         remedy=f"If retries fail too, report it. {_SEE_THE_LOG}",
         evidence={"error": name},
     )
