@@ -45,14 +45,24 @@ def _stored_kb(database: Database) -> float:
         return session.scalar(text(f"SELECT {size}")) / 1000
 
 
+def _wait_until_warm(workers: list[Command]) -> None:
+    """Until each has a fit process, and those have stopped using the processor."""
+
+    def is_idle() -> bool:
+        before_s = _cpu_s(workers)
+        time.sleep(2)
+        return _cpu_s(workers) - before_s < 0.03
+
+    wait_until(lambda: all("worker_ready" in each.log for each in workers), "the workers")
+    wait_until(is_idle, "the fit processes to load")
+
+
 def _lone_run_cpu_s(server: Server, workers: list[Command], zones: list[str]) -> float:
-    """The workers' time alone, once both have loaded their libraries."""
-    while len(_with_children(workers)) < 2 * len(workers):
-        train(server.client, zones[0])
+    """The workers' mean time for runs that are requested one after another."""
     before_s = _cpu_s(workers)
-    for zone in zones[1:]:
+    for zone in zones:
         train(server.client, zone)
-    return (_cpu_s(workers) - before_s) / len(zones[1:])
+    return (_cpu_s(workers) - before_s) / len(zones)
 
 
 def _train_all(database: Database, everyone: list[Command], zones: int) -> None:
@@ -91,11 +101,9 @@ def measure(engine: str, zones: int) -> None:
         server = stack.enter_context(serving(engine, broker_url=broker.url))
         url = server.environment["ZONELEARN_DATABASE_URL"]
         database = stack.enter_context(closing(Database(url)))
+        settings = {"database_url": url, "broker_url": broker.url, "warm_fit_processes": True}
         workers = [
-            stack.enter_context(
-                Command(["worker"], server.folder, database_url=url, broker_url=broker.url)
-            )
-            for _ in range(2)
+            stack.enter_context(Command(["worker"], server.folder, **settings)) for _ in range(2)
         ]
         lone = [f"lone-{number}" for number in range(1 + _LONE_ROUNDS * len(kinds))]
         empty_kb = _stored_kb(database)
@@ -103,9 +111,11 @@ def measure(engine: str, zones: int) -> None:
             for number, name in enumerate(names):
                 store_zone(database, kinds[number % len(kinds)], name, retrain_every_minutes=None)
         readings_kb = (_stored_kb(database) - empty_kb) / (len(lone) + zones)
-        wait_until(lambda: all("worker_ready" in each.log for each in workers), "the workers")
+        _wait_until_warm(workers)
 
-        lone_s = _lone_run_cpu_s(server, workers, lone)
+        first_s = _lone_run_cpu_s(server, workers, lone[:1])
+        lone_s = _lone_run_cpu_s(server, workers, lone[1:])
+        print(f"  CPU of the first run: {first_s:.2f} s; ratio {first_s / lone_s:.2f} (target 1.5)")
         server_s, workers_s, before_kb = _cpu_s([server]), _cpu_s(workers), _stored_kb(database)
         _train_all(database, [server, *workers], zones)
         server_s = (_cpu_s([server]) - server_s) / zones

@@ -31,7 +31,8 @@ class Training(BaseModel):
 
     id: int
     status: Status = Field(
-        description="`rejected` means that the data gave no reliable model; `failed` is a fault of the service."
+        description="`rejected` means that the data gave no reliable model; `failed` is a fault "
+        "of the service."
     )
     version: int | None = Field(description="The version that an accepted run made.")
     activated: bool = Field(
