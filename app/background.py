@@ -6,6 +6,7 @@ from datetime import timedelta
 from functools import partial
 
 from app.database.connection import Database
+from app.feeds.weather import weather_job
 from app.jobs.periodic import Job, running_jobs
 from app.measurements.storage.deletion import apply_retention
 from app.monitoring.background import health_check_job
@@ -28,6 +29,7 @@ def periodic_jobs(settings: Settings, database: Database) -> list[Job]:
         jobs += [
             Job("training_schedule", TICK_S, lambda _: scheduler.tick(), exclusive=False),
             health_check_job(database),
+            weather_job(settings, database),
         ]
     # These names hold the setting, so that a change of it applies as soon as the server starts.
     if days := settings.retention_days:

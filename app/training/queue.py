@@ -82,6 +82,7 @@ class Claim:
     attempt: int
     method: Method | None
     until: datetime | None
+    weather_site_id: int | None = None  # The site, if it has a weather source.
 
 
 class ClaimLost(Exception):
@@ -105,7 +106,18 @@ def claim_next(session: Session, lease: timedelta) -> Claim | None:
     run.attempt += 1
     kind, place_id = (Site, run.site_id) if run.zone_id is None else (Zone, run.zone_id)
     name = session.scalars(select(kind.name).where(kind.id == place_id)).one()
-    return Claim(run.id, run.zone_id, run.site_id, name, run.attempt, run.method, run.until)
+    site_id = run.site_id or session.scalar(select(Zone.site_id).filter_by(id=run.zone_id))
+    with_feed = select(Site.id).where(Site.id == site_id, Site.weather_source.is_not(None))
+    return Claim(
+        run_id=run.id,
+        zone_id=run.zone_id,
+        site_id=run.site_id,
+        name=name,
+        attempt=run.attempt,
+        method=run.method,
+        until=run.until,
+        weather_site_id=session.scalar(with_feed),
+    )
 
 
 def claimed_run(session: Session, claim: Claim) -> tuple[Run, datetime]:

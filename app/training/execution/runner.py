@@ -14,6 +14,7 @@ from structlog.contextvars import bound_contextvars
 
 from app.database.connection import Database
 from app.errors import Unavailable
+from app.feeds.weather import refresh_for_training
 from app.findings import Finding
 from app.settings import Settings
 from app.training import queue
@@ -34,6 +35,7 @@ from app.training.tables import Run
 log = structlog.get_logger()
 
 _RENEW_EVERY_S = 1
+_WATCH_EVERY_S = 0.1
 _SERVER_STOPS_WITHIN_S = 10
 _OUTAGE_PAUSE = timedelta(seconds=2)
 
@@ -87,6 +89,7 @@ class Runner:
         self._renewed_at_s = time.monotonic()
         arguments = (self._settings.database_url, claim)
         try:
+            self._fetch_weather(claim)
             verdict = self._process.call(reach_verdict, arguments, partial(self._watch, claim))
         except _Stopping:
             return partial(queue.hand_back, claim=claim)
@@ -107,6 +110,19 @@ class Runner:
         if verdict is None:
             return partial(queue.hand_back, claim=claim, wait=_OUTAGE_PAUSE)
         return partial(verdict.store, claim=claim)
+
+    def _fetch_weather(self, claim: Claim) -> None:
+        """In its own thread, so that the lease is renewed while the weather service is slow."""
+        if claim.weather_site_id is None:
+            return
+        arguments = self._settings, self._database, claim.weather_site_id, claim.zone_id
+        fetching = threading.Thread(
+            target=refresh_for_training, args=arguments, name="weather", daemon=True
+        )
+        fetching.start()
+        while fetching.is_alive():
+            fetching.join(_WATCH_EVERY_S)
+            self._watch(claim, ("fetching weather", 0.0))
 
     def _failure(self, claim: Claim, cause: Finding) -> Ending:
         return partial(queue.store_failure, settings=self._settings, claim=claim, cause=cause)

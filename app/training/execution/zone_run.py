@@ -95,7 +95,7 @@ def fit_zone(database: Database, zone_id: int, claim: Claim, progress: Progress)
         keep_step=zone.step_minutes is not None,
         active=_comparable_active_model(database, profile),
         progress=progress,
-        wider=None if zone.window_days != 28 else load,
+        wider=None if zone.window_chosen else load,
     )
     findings = series_findings(database, profile, outcome.series or series) + outcome.findings
     if not profile.heat.in_kw:
