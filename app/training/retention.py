@@ -4,7 +4,7 @@ import threading
 from datetime import datetime, timedelta
 from itertools import takewhile
 
-from sqlalchemy import ColumnElement, and_, delete, exists, or_, select, union
+from sqlalchemy import ColumnElement, SelectBase, and_, delete, exists, or_, select, union
 from sqlalchemy.orm import aliased
 
 from app.access import audit
@@ -20,7 +20,7 @@ from app.zones.tables import Site, Zone
 def apply_run_retention(database: Database, days: int, stopping: threading.Event) -> None:
     """One zone or site at a time, so that no writer waits long."""
     before = utc_now() - timedelta(days=days)
-    zone_ids = union(
+    zone_ids: SelectBase = union(
         select(Version.zone_id).where(versions.is_expired(before)),
         select(Run.zone_id).where(_is_expired(before)),
     )
