@@ -15,7 +15,8 @@ from app.feeds.open_meteo import FeedError, parse_hourly
 from app.feeds.site_weather import forecast_weather
 from app.measurements.grid.loading import load_series
 from app.measurements.readings import DAY_US, to_us
-from app.zones.past_weather import site_past_weather, with_past_weather
+from app.simulation.zone import simulate
+from app.zones.past_weather import site_past_weather
 from app.zones.profile import profile_by_id
 from app.zones.tables import Site
 from tests.feeds.weather_server import DAY_S, true_solar_w_m2, true_temp_c, weather_server
@@ -64,8 +65,7 @@ def feed(client, site, settings, database, server, monkeypatch):
         return forecast_weather(database, zone, ["outdoor_temp_c", "solar_w_m2"], **start)
 
     def series():
-        zone = profile_by_id(database, 1)
-        return with_past_weather(database, zone, load_series(database, zone, days=28))
+        return load_series(database, profile_by_id(database, 1), days=28)
 
     return SimpleNamespace(refresh=refresh, status=status, forecast=forecast, series=series)
 
@@ -250,6 +250,22 @@ def test_a_site_that_moves_forgets_its_weather(client, site, database, feed, ser
     assert np.isnan(daily_means_c()).all()
     feed.refresh(seconds=2)
     assert server.calls[-1][1]["latitude"] == "-33.9"
+
+
+def test_a_log_without_weather_gives_a_model_straight_after_its_import(client, zone, site, server):
+    start_s = datetime(2025, 1, 6, tzinfo=UTC).timestamp()
+    log = simulate(days=21, step_minutes=15, start_s=start_s, timezone="Europe/Berlin").series
+    times_s = start_s + log.step_s * np.arange(len(log.zone_temp_c))
+    server.temp_c = lambda at_s: np.interp(at_s, times_s, log.outdoor_temp_c)
+    server.solar_w_m2 = lambda at_s: np.interp(at_s + 1350, times_s, log.solar_w_m2)
+    known = np.isfinite(log.zone_temp_c + log.hvac_kw)
+    post(
+        client, zone, times_s[known], zone_temp_c=log.zone_temp_c[known], hvac_kw=log.hvac_kw[known]
+    )
+
+    assert client.post(f"{zone}/trainings?wait=true").json()["status"] == "rejected"
+    client.put(site, json=FEED)
+    assert client.post(f"{zone}/trainings?wait=true").json()["status"] == "accepted"
 
 
 VALUES = st.one_of(st.none(), st.floats(), st.integers(), st.booleans(), st.text(max_size=2))

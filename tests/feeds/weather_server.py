@@ -31,6 +31,7 @@ class WeatherServer:
     def __init__(self):
         self.calls = []
         self.now = lambda: datetime.now(UTC)
+        self.temp_c, self.solar_w_m2 = true_temp_c, true_solar_w_m2
         self.forecast_bias_k = 0
         self.spoil = lambda path, document: None
         self.url = ""
@@ -67,8 +68,8 @@ class WeatherServer:
             },
             "hourly": {
                 "time": times_s.tolist(),
-                "temperature_2m": listed(true_temp_c(times_s) + bias_k),
-                "shortwave_radiation": listed(true_solar_w_m2(times_s - 3600)),
+                "temperature_2m": listed(self.temp_c(times_s) + bias_k),
+                "shortwave_radiation": listed(self.solar_w_m2(times_s - 3600)),
             },
         }
         return self.spoil(path, document) or (200, json.dumps(document).encode())
