@@ -40,7 +40,12 @@ def wait_until(probe: Callable[[], T], what: str, timeout_s: float = 120) -> T:
 
 def environment(**settings: object) -> dict[str, str]:
     """Ours, with only these settings: `log_level="debug"` sets ZONELEARN_LOG_LEVEL."""
-    inherited = {name: value for name, value in os.environ.items() if "ZONELEARN_" not in name}
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        # The weather addresses point to loopback, so that no test reaches the real service.
+        if "ZONELEARN_" not in name or name.startswith("ZONELEARN_WEATHER_")
+    }
     chosen = {f"ZONELEARN_{name.upper()}": str(value) for name, value in settings.items()}
     return {**inherited, "PYTHONPATH": str(ROOT), **chosen}
 
