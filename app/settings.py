@@ -21,6 +21,7 @@ class Settings(BaseSettings):
     broker_queue: str = "zonelearn"
     scheduler_enabled: bool = True
     fit_processes: int = Field(default=1, ge=1, le=256)
+    warm_fit_processes: bool = True
     fit_time_limit_seconds: float = Field(default=300, gt=0, le=86_400)
     fit_memory_limit_mb: int = Field(default=1024, ge=1)
     retry_after_seconds: float = Field(default=15, ge=0, le=86_400)

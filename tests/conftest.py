@@ -38,6 +38,8 @@ _no_weather = socket.socket()
 _no_weather.bind(("127.0.0.1", 0))
 for variable in ("WEATHER_URL", "WEATHER_ARCHIVE_URL"):
     os.environ[ENV_PREFIX + variable] = f"http://127.0.0.1:{_no_weather.getsockname()[1]}/"
+# Most servers of the tests fit nothing, and warming a fit process takes seconds.
+os.environ[ENV_PREFIX + "WARM_FIT_PROCESSES"] = "false"
 configure_logs(Settings(log_level="warning", log_format="console"))
 
 

@@ -1,11 +1,13 @@
 """The last week as the zone's versions forecast it, each before it had seen those readings."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from sqlalchemy import select
 
 from app.database.connection import Database
+from app.errors import Conflict
 from app.measurements.grid.loading import load_series
 from app.thermal.evaluation.validation import every_step_h, forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
@@ -25,18 +27,22 @@ def past_forecasts(
     """One a day, given the recorded inputs, by the newest version up to the active one."""
 
     @cache
-    def series_at(step_minutes: float) -> ZoneSeries:
-        return load_series(database, zone, days=DAYS + HISTORY_DAYS, step_minutes=step_minutes)
+    def series_at(step_minutes: float, timezone: str) -> ZoneSeries:
+        as_fitted = replace(zone, timezone=timezone)
+        return load_series(database, as_fitted, days=DAYS + HISTORY_DAYS, step_minutes=step_minutes)
 
     if zone.newest_temperature_at is None:
         return []
     end_s = zone.newest_temperature_at.timestamp()
     forecasts = []
     for origin_s, number in _origins(database, zone.id, active_version, end_s):
-        served = served_model(database, zone.id, number)
+        try:
+            served = served_model(database, zone.id, number)
+        except Conflict:  # Withheld, since the heat settings have changed.
+            continue
         assert served  # A numbered version is found or refused.
         model = served.model
-        series = series_at(model.state_space.step_minutes)
+        series = series_at(model.state_space.step_minutes, served.as_fitted(zone).timezone)
         if model.state_space.uses_solar and series.solar_w_m2 is None:
             continue
         hours = every_step_h(series.step_h, 24)

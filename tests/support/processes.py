@@ -43,8 +43,8 @@ def environment(**settings: object) -> dict[str, str]:
     inherited = {
         name: value
         for name, value in os.environ.items()
-        # The weather addresses point to loopback, so that no test reaches the real service.
-        if "ZONELEARN_" not in name or name.startswith("ZONELEARN_WEATHER_")
+        # `conftest.py` sets these for every test, and says why.
+        if "ZONELEARN_" not in name or name.startswith(("ZONELEARN_WEATHER_", "ZONELEARN_WARM_"))
     }
     chosen = {f"ZONELEARN_{name.upper()}": str(value) for name, value in settings.items()}
     return {**inherited, "PYTHONPATH": str(ROOT), **chosen}
