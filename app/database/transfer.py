@@ -27,14 +27,21 @@ def copy_to_postgresql(
         old.read() as source,
         new.write() as target,
     ):
-        target.execute(text(f"LOCK TABLE {', '.join(_quoted(table.name) for table in tables)}"))
-        _check_empty(target, tables)
-        # SQLite holds times as text in UTC, without an offset.
-        target.execute(text("SET LOCAL TIME ZONE 'UTC'"))
-        for table in tables:
-            on_table(table.name, _copy_rows(source, target, table))
-            _continue_numbering(source, target, table)
-        target.execute(text("ANALYZE"))
+        copy_tables(source, target, tables, on_table)
+
+
+def copy_tables(
+    source: Session, target: Session, tables: list[Table], on_table: Callable[[str, int], None]
+) -> None:
+    """From SQLite into the same tables, empty, on PostgreSQL. Give them with parents first."""
+    target.execute(text(f"LOCK TABLE {', '.join(_quoted(table.name) for table in tables)}"))
+    _check_empty(target, tables)
+    # SQLite holds times as text in UTC, without an offset.
+    target.execute(text("SET LOCAL TIME ZONE 'UTC'"))
+    for table in tables:
+        on_table(table.name, _copy_rows(source, target, table))
+        _continue_numbering(source, target, table)
+    target.execute(text("ANALYZE"))
 
 
 def _check_empty(target: Session, tables: list[Table]) -> None:

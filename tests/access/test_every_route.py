@@ -11,28 +11,43 @@ import pytest
 from app.access.caller import SCOPES
 from app.api.routing import ApiRoute
 from app.database.backup import sqlite_file
-from tests.support.installation import AT_ZONE, SITE, ZONE, contents, service
+from tests.support.installation import SITE, ZONE, contents, service
 from tests.support.openapi import example_of, operations
 
 # The first pattern that matches a route says who may call it, beside admin. It is written out
 # here, and not read from the routes, so that a wrong guard fails.
 POLICY = {
     r"\w+ /v1/(keys|audit).*": set(),
-    r"POST .*/(measurements|imports|forecast)|POST (/api/v2)?/(write|query)": {"ingest"},
+    r"POST .*/(measurements|imports|forecast|prices)|POST (/api/v2)?/(write|query)": {"ingest"},
     r"POST .*/(predictions|responses|plans)": {"control"},
     r"POST .*/experiments": {"read"},
-    r"GET /v1/zones/\{zone\}(/plan-settings|/health|/models.*)?": {"read", "control"},
+    r"GET /v1/zones/\{zone\}(/health|/models.*)?": {"read", "control"},
+    r"GET .*/(plan-settings|setpoints.*)": {"read", "control"},
     r"GET .*": {"read"},
     r".*": set(),
 }
 NEED_NO_KEY = r"/(healthz|ping|health|docs.*|openapi\.json|static/.*|sign-in|sign-out)"
 # Readings as they arrive, and runs, which name who asked, would drown the audit log.
-NOT_AUDITED = r"POST .*/(measurements|forecast|write|trainings)"
+NOT_AUDITED = r"POST .*/(measurements|forecast|prices|write|trainings)"
+# The site has a zone, and the runs have finished.
+IN_CONFLICT = r"DELETE (/v1/sites/\{site\}|.*/trainings/\{training_id\})"
+
+
+def scopes_for(name: str) -> set[str]:
+    return next(scopes for pattern, scopes in POLICY.items() if re.fullmatch(pattern, name))
 
 
 @pytest.fixture
 def database_url(populated_url):
     return populated_url
+
+
+@pytest.fixture
+def client(database_url):
+    """Not entered, so that no background work changes the database."""
+    client = service(database_url)
+    yield client
+    client.app.state.database.close()
 
 
 @pytest.fixture(scope="module")
@@ -44,22 +59,34 @@ def documented(sqlite_template, tmp_path_factory) -> dict[str, dict]:
 @pytest.fixture
 def examples(client, documented) -> dict[str, dict]:
     """For each route that takes a key, its documented example, aimed at the stored zone."""
-    ids = {
-        "zone": quote(ZONE),
-        "site": SITE,
-        "version": 1,
-        "training_id": 1,
-        "key_id": client.get("/v1/keys").json()["keys"][-1]["id"],
-        "exclusion_id": client.get(f"{AT_ZONE}/exclusions").json()["exclusions"][0]["id"],
-    }
     requests = {}
     for name, operation in documented.items():
         if "security" in operation:
             method, path = name.split()
-            requests[name] = {"method": method, "url": path.format(**ids), **example_of(operation)}
-    for place in ("zones/{zone}", "sites/{site}"):
-        requests[f"DELETE /v1/{place}/measurements"]["params"] = {"signal": "outdoor_temp_c"}
+            url = url_of(path, client, documented)
+            requests[name] = {"method": method, "url": url, **example_of(operation)}
+            if method == "DELETE" and "start" in (
+                p["name"] for p in operation.get("parameters", ())
+            ):
+                requests[name]["params"]["start"] = "1970-01-01T00:00:00Z"
     return requests
+
+
+def url_of(path: str, client, documented: dict[str, dict]) -> str:
+    """An id other than these three is one that its collection lists, or else one made for it."""
+    known = {"zone": quote(ZONE), "site": SITE, "version": 1}
+    for name in re.findall(r"\{(\w+)\}", path):
+        if name not in known:
+            collection = path.partition(f"/{{{name}}}")[0]
+            url = collection.format(**known)
+            lists = [each for each in client.get(url).json().values() if isinstance(each, list)]
+            if lists and lists[0]:
+                known[name] = lists[0][-1]["id"]
+            else:
+                made = client.post(url, **example_of(documented[f"POST {collection}"]))
+                assert made.is_success, f"The example of POST {collection} fails: {made.text}"
+                known[name] = made.json()["id"]
+    return path.format(**known)
 
 
 def test_only_the_listed_routes_are_open(client):
@@ -98,11 +125,7 @@ def test_every_route_against_every_scope(client, examples, key_headers, scope):
         assert answer.status_code != 401 and answer.status_code < 500, name
         if answer.status_code == 403:
             refused.add(name)
-    allowed = {
-        name: next(scopes for pattern, scopes in POLICY.items() if re.fullmatch(pattern, name))
-        for name in examples
-    }
-    assert refused == {name for name in examples if scope not in {"admin", *allowed[name]}}
+    assert refused == {name for name in examples if scope not in {"admin", *scopes_for(name)}}
 
 
 def test_another_sites_admin_sees_nothing_and_changes_nothing(
@@ -131,7 +154,7 @@ def test_another_sites_admin_sees_nothing_and_changes_nothing(
 
 
 def test_every_example_works_and_every_change_is_audited(client, examples, database, database_url):
-    refusals, unaudited = {}, []
+    refusals, changing, unaudited = {}, [], []
     with (
         closing(sqlite3.connect(sqlite_file(database_url))) as live,
         closing(sqlite3.connect(":memory:")) as saved,
@@ -141,13 +164,18 @@ def test_every_example_works_and_every_change_is_audited(client, examples, datab
         for name, request in examples.items():
             answer = client.request(**request)
             if not answer.is_success:
-                refusals[name] = answer.status_code
+                refusals[name] = answer
             after = contents(database)
-            if after != before and after["audit_entries"] == before["audit_entries"]:
-                unaudited.append(name)
+            if after != before:
+                changing.append(name)
+                if after["audit_entries"] == before["audit_entries"]:
+                    unaudited.append(name)
             saved.backup(live)
-    assert refusals == {
-        "DELETE /v1/sites/{site}": 409,  # It has a zone.
-        "DELETE /v1/zones/{zone}/trainings/{training_id}": 409,  # It has finished.
-    }
+    assert {
+        name: answer.text
+        for name, answer in refusals.items()
+        if not (re.fullmatch(IN_CONFLICT, name) and answer.status_code == 409)
+    } == {}
+    # These run on the readers' threads, where a wait for the write lock would starve controllers.
+    assert [name for name in changing if scopes_for(name) & {"read", "control"}] == []
     assert [name for name in unaudited if not re.fullmatch(NOT_AUDITED, name)] == []

@@ -15,7 +15,7 @@ from app.database.backup import sqlite_file
 from app.database.connection import Database
 from tests.support.commands import run_command
 from tests.support.databases import postgresql_only, sqlite_only
-from tests.support.installation import AT_ZONE, contents, service
+from tests.support.installation import AT_SITE, AT_ZONE, contents, fill_empty_tables, service
 
 PREDICTION = {"hvac_kw": [2, 0], "outdoor_temp_c": 3, "solar_w_m2": 0}
 
@@ -91,6 +91,30 @@ def test_an_installation_moves_to_postgresql_whole_and_goes_on(
         assert predict(client) == expected
         assert client.put("/v1/zones/new", json={"timezone": "UTC"}).is_success
         assert client.post(f"{AT_ZONE}/trainings").json()["id"] == 3
+
+
+@postgresql_only
+def test_every_table_survives_a_backup_and_a_move(populated_url, database_url, tmp_path):
+    with closing(Database(populated_url)) as database:
+        fill_empty_tables(database)
+        expected = contents(database, but=())
+    assert all(expected.values())
+    copy_url = f"sqlite:///{tmp_path}/copy.db"
+    assert run_command(populated_url, "backup", tmp_path / "copy.db").exit_code == 0
+    result = run_command(copy_url, "copy-database", database_url)
+    assert result.exit_code == 0, result.output
+    with closing(Database(database_url)) as database:
+        assert contents(database, but=()) == expected
+
+
+def test_deleting_the_zone_and_its_site_leaves_nothing_of_them(populated_url):
+    client = service(populated_url)  # Not entered, so that nothing works on the made-up rows.
+    with closing(client.app.state.database) as database:
+        fill_empty_tables(database)
+        for path in (AT_ZONE, AT_SITE):
+            client.delete(path).raise_for_status()
+        left = {name for name, rows in contents(database).items() if rows}
+    assert left == {"audit_entries", "keys", "sign_ins", "unrouted_lines"}
 
 
 @postgresql_only

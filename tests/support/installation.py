@@ -1,10 +1,13 @@
 """An installation with something of everything, for tests that go over all routes or tables."""
 
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection
+from datetime import UTC, date, datetime, timedelta
 
 from fastapi.testclient import TestClient
-from sqlalchemy import select
+from sqlalchemy import Column, func, insert, select, types
+from sqlalchemy.orm import Session
 
+from app.database.base import UtcDateTime
 from app.database.connection import Database
 from app.database.migrate import all_tables
 from app.server import create_app
@@ -14,6 +17,17 @@ from tests.support.sample_file import sample_csv
 
 SITE, ZONE = "north-campus", "Büro 2.14"
 AT_SITE, AT_ZONE = f"/v1/sites/{SITE}", f"/v1/zones/{ZONE}"
+_CHANGE_ALONE = ("counter_totals", "health_checks", "job_leases")
+_MADE_UP = [
+    (types.Boolean, True),
+    (types.Integer, 2**40),
+    (types.Float, 0.1 + 0.2),
+    (types.String, "Büro\t\\N"),
+    (types.LargeBinary, b"\x00\xff\\"),
+    (types.JSON, {"é": [0.1 + 0.2, None]}),
+    (types.Date, date(2026, 1, 15)),
+    (UtcDateTime, datetime(2026, 1, 15, 8, 0, 0, 123456, tzinfo=UTC)),
+]
 
 
 def service(database_url: str) -> TestClient:
@@ -45,11 +59,26 @@ def populate(client) -> None:
     assert client.get(f"{AT_ZONE}/models/active").json().get("version") == 2
 
 
-def contents(database: Database) -> dict[str, list[str]]:
-    """Every row of every table, but for those that change by themselves."""
+def fill_empty_tables(database: Database) -> None:
+    """Give each empty table a row of made-up values, so that a new table is never left untested."""
+    with database.write() as session:
+        for table in all_tables().sorted_tables:
+            if session.execute(select(table).limit(1)).first() is None:
+                row = {column.name: _made_up(session, column) for column in table.columns}
+                session.execute(insert(table).values(row))
+
+
+def _made_up(session: Session, column: Column) -> object:
+    for reference in column.foreign_keys:
+        return session.scalar(select(func.min(reference.column)))
+    return next(value for kind, value in _MADE_UP if isinstance(column.type, kind))
+
+
+def contents(database: Database, but: Collection[str] = _CHANGE_ALONE) -> dict[str, list[str]]:
+    """Every row of every table. By default, without the tables that change by themselves."""
     with database.read() as session:
         return {
             name: sorted(map(repr, map(tuple, session.execute(select(table)))))
             for name, table in all_tables().tables.items()
-            if name not in ("counter_totals", "health_checks")
+            if name not in but
         }
