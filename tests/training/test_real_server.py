@@ -1,4 +1,4 @@
-"""The loop in a real server, and what befalls it."""
+"""Training in a real server that is restarted, stopped and killed."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,7 +7,6 @@ from sqlalchemy import update
 
 from app.database.base import utc_now
 from app.training.tables import Schedule
-from tests.support.databases import both_engines
 from tests.support.processes import wait_until
 from tests.training.examples import (
     FORECAST,
@@ -21,8 +20,7 @@ from tests.training.examples import (
 from tests.training.processes import freeze_next_fit, has_ended
 
 
-@both_engines
-def test_the_loop_learns_unasked_across_a_restart_and_rolls_back(start_server, database):
+def test_the_scheduler_trains_across_a_restart_and_rolls_back(start_server, database):
     server = start_server()
     client = server.client
     post_zone(client, days(0, 14))

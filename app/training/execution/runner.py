@@ -72,7 +72,7 @@ class Runner:
 
     def warm_up(self) -> None:
         """Start the fit process ahead of the next run, without waiting for it."""
-        if getattr(self._settings, "warm_fit_processes", False) and not self._stopping.is_set():
+        if self._settings.warm_fit_processes and not self._stopping.is_set():
             self._process.warm_up(warm_up)
 
     def close(self) -> None:

@@ -1,12 +1,16 @@
 """Two servers and real workers on PostgreSQL, with a Redis of the test's own."""
 
 import shutil
+from contextlib import ExitStack
 
 import pytest
+from fastapi.testclient import TestClient
+from structlog.testing import capture_logs
 
+from app.server import create_app
 from tests.support.commands import run_command
 from tests.support.databases import postgresql_only
-from tests.support.processes import Command, wait_until
+from tests.support.processes import ADMIN_KEY, Command, bearer, wait_until
 from tests.training.broker import Broker
 from tests.training.examples import (
     FORECAST,
@@ -29,13 +33,21 @@ def broker():
         yield broker
 
 
+@pytest.fixture
+def servers(settings, broker):
+    """Two in this process, with their schedulers on. Starting real ones would only take longer."""
+    changes = {"broker_url": broker.url, "scheduler_enabled": True}
+    apps = [create_app(settings.model_copy(update=changes)) for _ in range(2)]
+    with ExitStack() as stack:
+        yield [stack.enter_context(TestClient(app, headers=bearer(ADMIN_KEY))) for app in apps]
+
+
 @postgresql_only
-def test_work_goes_on_whatever_befalls_messages_workers_and_broker(
-    start_server, broker, database_url, tmp_path
+def test_work_survives_lost_messages_killed_workers_and_a_broker_outage(
+    servers, broker, database_url, tmp_path
 ):
     shared = {"broker_url": broker.url, "run_lease_seconds": 4}
-    server, other = start_server(**shared), start_server(**shared)
-    client = server.client
+    client, other = servers
     post_zone(client, days())
 
     # A lost message is sent again, and then comes three times.
@@ -60,17 +72,18 @@ def test_work_goes_on_whatever_befalls_messages_workers_and_broker(
         finished_runs(client, 1)
         assert [(run["version"], run["attempt"]) for run in runs_of(client)] == [(1, 3)]
 
-        broker.kill()
-        assert client.post("/v1/zones/room/trainings").status_code == 202
-        wait_until(lambda: "broker_unavailable" in server.log, "the server to notice")
+        with capture_logs() as logs:
+            broker.kill()
+            assert client.post("/v1/zones/room/trainings").status_code == 202
+            wait_until(lambda: "broker_unavailable" in str(logs), "a server to notice")
         broker.start()
         finished_runs(client, 2)
-        assert train(other.client)["version"] == 3
+        assert train(other)["version"] == 3
         assert worker.stop() == 0
     assert versions_of(client) == [1, 2, 3]
 
     def predicted_by_the_other():
-        return other.client.post("/v1/zones/room/predictions", json=FORECAST).json()
+        return other.post("/v1/zones/room/predictions", json=FORECAST).json()
 
     before = predicted_by_the_other()
     client.put("/v1/zones/room/models/active", json={"version": 1})
