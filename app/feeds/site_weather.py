@@ -112,7 +112,7 @@ def _with_lead_in(
     earlier: list[Readings],
     start_us: int,
 ) -> Samples:
-    """Forecasts often begin at the next full hour. The forecast before, or a sensor, leads in."""
+    """Cover the time before a forecast begins with the previous forecast, or with a sensor."""
     first_us = int(samples.times_us[0])
     reach_us = ALWAYS_BRIDGED_US + int(np.diff(samples.times_us[:2]).sum())
     for readings in (*earlier, *load_readings(database, zone, start_us, start_us)):
@@ -127,7 +127,7 @@ def _with_lead_in(
 
 
 def _step_means(name: str, trace: Trace, edges_us: IntArray) -> FloatArray:
-    """NaN where the forecast has nothing to say."""
+    """NaN for a step that the forecast does not cover."""
     samples, last_us = trace.samples, trace.until_us
     if SIGNALS[name].held:
         # The last value holds as long as the one before it did.

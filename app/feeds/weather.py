@@ -162,11 +162,13 @@ class _SiteFeed:
         try:
             update_corrections(self.database, self.site.id, zone_id)
         finally:
+            # A run checks only its own zone, and leaves the others to the periodic job.
             if zone_id is None:
                 self.state.checked_at = self.now
             self.state.checked_at = self.state.checked_at or from_us(0)
-            with self.database.write() as session:
-                self._lock(session).weather_state = self.state.model_dump(mode="json")
+            if (state := self.state.model_dump(mode="json")) != self.site.weather_state:
+                with self.database.write() as session:
+                    self._lock(session).weather_state = state
         return error_code
 
     def _attempt(self, origin: Origin, fetch: Callable[[], None]) -> str | None:

@@ -1,4 +1,4 @@
-"""Finds zones and sites by the caller's name for them, within the reach of the caller's key."""
+"""Finds zones and sites by name, among those that the caller's key may see."""
 
 from collections.abc import Collection, Iterable
 from typing import Annotated, Any, NamedTuple, cast

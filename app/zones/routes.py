@@ -81,7 +81,9 @@ def list_exclusions(zone: ZoneName, caller: Reader, db: Db) -> ExclusionList:
 
 
 @router.delete(
-    "/v1/zones/{zone}/exclusions/{exclusion_id}", status_code=204, summary="Take an exclusion back"
+    "/v1/zones/{zone}/exclusions/{exclusion_id}",
+    status_code=204,
+    summary="Delete an excluded period",
 )
 def remove_exclusion(zone: ZoneName, exclusion_id: PeriodId, caller: Admin, db: Db) -> None:
     """Later runs learn from the period again."""

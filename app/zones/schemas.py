@@ -71,7 +71,7 @@ DateOrTime = Annotated[
     WrapValidator(_date_or_time),
     WithJsonSchema({"anyOf": [{"type": "string", "format": f} for f in ("date-time", "date")]}),
 ]
-_ON_CHANGE = "Signals that are logged only when they change. Their silences are never gaps."
+_ON_CHANGE = "Signals that are logged only when they change. Each value holds until the next."
 _MEANS = (
     "Signals that are means over the interval that starts or ends at their time, such as "
     '`{"hvac_kw": "end"}`.'

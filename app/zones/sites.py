@@ -11,7 +11,13 @@ from app.zones.schemas import ListQuery, SitePage, SiteSettings, SiteView
 from app.zones.tables import Site, WeatherDay, Zone
 from app.zones.zones import apply_changes, audit_change, lock_members, page_of
 
-_SEEN_BY_A_FIT = {"timezone", "logged_on_change", "interval_means", "holidays", "weather_source"}
+_SETTINGS_THAT_AFFECT_FITS = {
+    "timezone",
+    "logged_on_change",
+    "interval_means",
+    "holidays",
+    "weather_source",
+}
 
 
 def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings) -> Site:
@@ -31,7 +37,7 @@ def put_site(session: Session, caller: Caller, name: str, settings: SiteSettings
     moved = bool(site.weather_state and changes.keys() & {"latitude", "longitude"})
     if moved:
         _forget_weather(session, site)
-    if moved or changes.keys() & _SEEN_BY_A_FIT:
+    if moved or changes.keys() & _SETTINGS_THAT_AFFECT_FITS:
         for zone in lock_members(session, site):
             zone.timezone = site.timezone
             zone.note_changed_history()

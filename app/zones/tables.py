@@ -62,9 +62,9 @@ class Zone(Place):
     plan_settings: Mapped[dict[str, Any] | None]
 
     newest_temperature_at: Mapped[datetime | None]
-    # Goes up whenever a fit would see something else. It is 0 until the first reading.
+    # Goes up whenever the input of a fit changes. It is 0 until the first reading.
     revision: Mapped[int] = mapped_column(default=0)
-    # When that was more than live readings arriving: a backfill, a deletion or a setting.
+    # The last such change that was not a live reading: a backfill, a deletion or a setting.
     history_changed_at: Mapped[datetime | None]
 
     site: Mapped[Site | None] = relationship(lazy="selectin")

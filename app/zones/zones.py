@@ -15,7 +15,7 @@ from app.zones.schemas import ListQuery, ZonePage, ZoneQuery, ZoneSettings, Zone
 from app.zones.tables import DEFAULT_WINDOW_DAYS, Place, Site, Zone
 
 _DEFAULTS = ZoneSettings().model_dump(exclude={"timezone", "site", "heat"})
-_SEEN_BY_A_FIT = {
+_SETTINGS_THAT_AFFECT_FITS = {
     "timezone",
     "site",
     "method",
@@ -51,7 +51,7 @@ def put_zone(session: Session, caller: Caller, name: str, settings: ZoneSettings
     if site is not zone.site:
         changes["site"] = {"from": zone.site_name, "to": site and site.name}
         zone.site, zone.weather_corrections = site, {}
-    if _SEEN_BY_A_FIT & changes.keys():
+    if _SETTINGS_THAT_AFFECT_FITS & changes.keys():
         zone.note_changed_history()
     if created:
         audit_change(session, caller, zone, "created", settings=wanted)
