@@ -80,7 +80,7 @@ class HourlyWeather:
 
         def mean(hourly: FloatArray) -> FloatArray:
             total = np.interp(edges_us, hours_us, np.append(0, np.cumsum(hourly)))
-            return np.diff(total) * _HOUR_US / np.diff(edges_us)
+            return np.asarray(np.diff(total) * _HOUR_US / np.diff(edges_us), np.float64)
 
         unknown = np.isnan(self["solar_w_m2"])
         means = np.maximum(mean(np.where(unknown, 0, self["solar_w_m2"])), 0)
