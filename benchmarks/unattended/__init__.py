@@ -1,0 +1,1 @@
+"""Setpoints, trials and a building that runs by itself."""
