@@ -8,12 +8,14 @@ borrowed across midnight. Their sum is the effect of running on plans every day.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.linalg import null_space, toeplitz
+from scipy.special import softmax, stdtrit
 
 from app.thermal.series import BoolArray, FloatArray, IntArray
 
 _LEVEL = 0.9
 _DAYS_PER_COVARIATE = 3
+_DAY_TO_DAY_CORRELATIONS = (-0.5, -0.3, -0.1, 0.1, 0.3, 0.5)
 # Keeps days of almost no use from taking all the weight.
 _LOWEST_SHARE_OF_MEAN = 0.2
 # A heavy structure gives up about half of its stored heat each day.
@@ -95,18 +97,28 @@ def _regress(covariates: FloatArray, arms: FloatArray, values: FloatArray) -> _R
     for _ in range(4):
         scale = np.maximum(level, _LOWEST_SHARE_OF_MEAN * values.mean())
         root = np.sqrt(scale)
-        # What crosses midnight depends on the size of both days.
-        crossing = (scale + np.roll(scale, 1)) / 2
-        sizes = np.column_stack([scale, crossing, crossing])[:, : arms.shape[1]]
-        design = np.hstack([covariates, arms * sizes]) / root[:, None]
+        design = np.hstack([covariates, arms * scale[:, None]]) / root[:, None]
         inverse = np.linalg.pinv(design)
         coefficients = inverse @ (values / root)
         level = covariates @ coefficients[:first_arm]
-    residuals = values / root - design @ coefficients
-    spare_days = len(values) - design.shape[1]
     weights = inverse[first_arm:] * scale.mean()
-    covariance = weights @ weights.T * (residuals @ residuals) / spare_days
+    covariance = weights @ _error_covariance(design, values / root) @ weights.T
+    spare_days = len(values) - design.shape[1]
     return _Regression(float(level.mean()), weights @ (values / root), covariance, spare_days)
+
+
+def _error_covariance(design: FloatArray, values: FloatArray) -> FloatArray:
+    """First-order autoregressive, averaged over correlations by their restricted likelihood."""
+    contrasts = null_space(design.T)
+    residuals = values @ contrasts
+    covariances, log_likelihoods = [], []
+    for correlation in _DAY_TO_DAY_CORRELATIONS:
+        shape = toeplitz(correlation ** np.arange(len(values)))
+        seen = contrasts.T @ shape @ contrasts
+        variance = max(residuals @ np.linalg.solve(seen, residuals) / len(residuals), 1e-300)
+        covariances.append(variance * shape)
+        log_likelihoods.append(-(np.linalg.slogdet(seen)[1] + len(seen) * np.log(variance)) / 2)
+    return np.average(covariances, axis=0, weights=softmax(log_likelihoods))
 
 
 def _covariates(days: TrialDays, values: FloatArray) -> FloatArray:
