@@ -1,11 +1,12 @@
 """What a zone was served over the last day, and whether its readings show that it followed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Literal
 
 import numpy as np
 
+from app.api.types import LATEST_TIME
 from app.control.setpoints.schemas import Following
 from app.control.setpoints.serving import ZoneState, setpoints_at
 from app.thermal.series import BoolArray, FloatArray, ZoneSeries
@@ -48,14 +49,14 @@ class History:
         now_s = now.timestamp()
         until_s = zone.trajectory.until_s if zone.trajectory else now_s
         later_s = np.arange((now_s // _SAMPLE_S + 1) * _SAMPLE_S, until_s, _SAMPLE_S)
-        coming = [_sample(zone, time_s) for time_s in (now_s, *later_s.tolist())]
+        still_read = replace(zone, stale_at=LATEST_TIME)
+        coming = [_sample(zone, now_s), *(_sample(still_read, each) for each in later_s.tolist())]
         coming.append([max(until_s, now_s + 1), np.nan, np.nan, 0, 0])
         kept = (self.times_s >= now_s - HISTORY_S) & (self.times_s < now_s)
         return History(*np.hstack([self._table()[:, kept], np.transpose(coming)]))
 
-    def without_nudges(self, before_s: float) -> "History":
-        nudge_k = np.where(self.times_s < before_s, 0, self.nudge_k)
-        return History(self.times_s, self.heating_c, self.cooling_c, nudge_k, self.on_plan)
+    def without_nudges(self) -> "History":
+        return replace(self, nudge_k=np.zeros(len(self.times_s)))
 
     def hours_held(self, start_s: float, end_s: float) -> FloatArray:
         """How much of the period each sample covers."""

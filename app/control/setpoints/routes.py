@@ -2,10 +2,10 @@
 
 import csv
 import io
-from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
+from pydantic import BaseModel
 
 from app.access.authentication import ReaderOrController
 from app.api.dependencies import Db, database_of
@@ -20,16 +20,11 @@ from app.control.setpoints.schemas import (
     Setpoints,
     SiteSetpoints,
 )
-from app.control.setpoints.serving import setpoints_at, site_states, zone_state
-from app.database.base import utc_now
+from app.control.setpoints.serving import site_setpoints, zone_setpoints
 from app.zones.lookup import SiteName, ZoneName
 
 router = api_router("Setpoints")
 
-Format = Annotated[
-    Literal["json", "csv"] | None,
-    Query(description="`csv` gives a row for each zone, as does the header `Accept: text/csv`."),
-]
 PlanId = Annotated[Serial, Path(description="The `plan_id` of some setpoints.", examples=[1])]
 
 _CSV: dict[int | str, Any] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
@@ -38,24 +33,16 @@ _NEVER_CACHED = {"Cache-Control": "no-store"}
 
 
 @router.get(
-    "/v1/zones/{zone}/setpoints",
-    summary="Get the setpoints to apply now",
-    response_model=Setpoints,
-    responses=_CSV,
+    "/v1/zones/{zone}/setpoints", summary="Get the setpoints to apply now", response_model=Setpoints
 )
 async def get_zone_setpoints(
-    zone: ZoneName, caller: ReaderOrController, request: Request, format: Format = None
+    zone: ZoneName, caller: ReaderOrController, request: Request
 ) -> Response:
     """From the site's newest plan, ramped within its step. Poll every one to five minutes."""
-
-    def answer() -> Response:
-        now = utc_now()
-        setpoints = setpoints_at(zone_state(database_of(request), caller, zone, now), now)
-        if _wants_csv(request, format):
-            return _as_csv({zone: setpoints})
-        return _as_json(setpoints.model_dump_json())
-
-    return await _read(request, answer)
+    database = database_of(request)
+    if database.is_sqlite:  # Its reads never wait, and take less time than a change of thread.
+        return _as_json(zone_setpoints(database, caller, zone))
+    return _as_json(await run_reader(zone_setpoints, database, caller, zone))
 
 
 @router.get(
@@ -65,19 +52,27 @@ async def get_zone_setpoints(
     responses=_CSV,
 )
 async def get_site_setpoints(
-    site: SiteName, caller: ReaderOrController, request: Request, format: Format = None
+    site: SiteName, caller: ReaderOrController, request: Request
 ) -> Response:
-    """As for a zone. Each zone has its own `source` and `valid_until`."""
+    """Each zone has its own `source` and `valid_until`. `Accept: text/csv` asks for CSV."""
+    database = database_of(request)
+    if database.is_sqlite:
+        setpoints = site_setpoints(database, caller, site)
+    else:
+        setpoints = await run_reader(site_setpoints, database, caller, site)
+    wants_csv = request.headers.get("accept", "").startswith("text/csv")
+    return _as_csv(setpoints) if wants_csv else _as_json(setpoints)
 
-    def answer() -> Response:
-        now = utc_now()
-        states = site_states(database_of(request), caller, site, now)
-        zones = {state.name: setpoints_at(state, now) for state in states}
-        if _wants_csv(request, format):
-            return _as_csv(zones)
-        return _as_json(SiteSetpoints(zones=zones).model_dump_json())
 
-    return await _read(request, answer)
+@router.get(
+    "/v1/sites/{site}/setpoints.csv",
+    summary="Get the setpoints of every zone as CSV",
+    response_class=Response,
+    responses=_CSV,
+)
+def export_site_setpoints(site: SiteName, caller: ReaderOrController, db: Db) -> Response:
+    """A row for each zone. An id that begins with =, +, - or @ gets an apostrophe before it."""
+    return _as_csv(site_setpoints(db, caller, site))
 
 
 @router.get("/v1/sites/{site}/served-plans", summary="List the plans that were served")
@@ -98,24 +93,15 @@ def get_served_plan(
         return served_plans.get_served_plan(session, caller, site, plan_id)
 
 
-async def _read(request: Request, answer: Callable[[], Response]) -> Response:
-    """A read of SQLite never waits, and takes less time than a change of thread."""
-    return answer() if database_of(request).is_sqlite else await run_reader(answer)
+def _as_json(answer: BaseModel) -> Response:
+    return Response(answer.model_dump_json(), media_type="application/json", headers=_NEVER_CACHED)
 
 
-def _wants_csv(request: Request, format: str | None) -> bool:
-    return format == "csv" if format else request.headers.get("accept", "").startswith("text/csv")
-
-
-def _as_json(text: str) -> Response:
-    return Response(text, media_type="application/json", headers=_NEVER_CACHED)
-
-
-def _as_csv(zones: dict[str, Setpoints]) -> Response:
+def _as_csv(site: SiteSetpoints) -> Response:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["zone", *_CSV_FIELDS])
-    for name, setpoints in zones.items():
+    for name, setpoints in site.zones.items():
         values = setpoints.model_dump(mode="json")
         # A spreadsheet would run an id such as =A1 as a formula.
         cell = f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

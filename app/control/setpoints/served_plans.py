@@ -29,6 +29,17 @@ def pack_plan(plan: SitePlan) -> bytes:
     return zlib.compress(orjson.dumps(_rounded(plan.model_dump(mode="json"))))
 
 
+def add_served_plan(
+    session: Session, site_id: int, packed: bytes, peak_kw: float, now: datetime, until: datetime
+) -> int:
+    row = ServedPlanRow(
+        site_id=site_id, made_at=now, valid_until=until, peak_so_far_kw=peak_kw, packed_plan=packed
+    )
+    session.add(row)
+    session.flush()
+    return row.id
+
+
 def end_served_plan(session: Session, site_id: int, now: datetime) -> None:
     in_force = ServedPlanRow.site_id == site_id, ServedPlanRow.valid_until > now
     session.execute(update(ServedPlanRow).where(*in_force).values(valid_until=now))

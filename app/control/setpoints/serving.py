@@ -14,11 +14,12 @@ from sqlalchemy import Text, bindparam, cast, func, select
 from app.access.caller import Caller
 from app.control.plan_settings import effective_settings
 from app.control.setpoints.limits import WeeklyLimits, weekly_limits
-from app.control.setpoints.schemas import Setpoints
+from app.control.setpoints.schemas import Setpoints, SiteSetpoints
 from app.control.setpoints.tables import ZoneSetpointsRow
 from app.control.setpoints.trajectory import Reason, Trajectory, within_limits
 from app.control.tables import SitePlanSettingsRow
 from app.control.trials.tables import BASELINE, Trial
+from app.database.base import utc_now
 from app.database.connection import Database
 from app.database.lookup import Lookup
 from app.zones.closed_periods import ClosedPeriods, local_midnight
@@ -29,7 +30,7 @@ from app.zones.tables import Site, Zone
 LONGEST_VALIDITY_S = 30 * 60
 STALE_AFTER = timedelta(minutes=90)
 # A temperature that is logged on change can rest for long.
-_STALE_ON_CHANGE_AFTER = timedelta(hours=24)
+STALE_ON_CHANGE_AFTER = timedelta(hours=24)
 
 REPLANNING_OFF = Reason(
     "replanning_off",
@@ -119,7 +120,7 @@ class ZoneState:
         zone_id, name, site, every, newest, on_change, trials, trajectory, following = row[:9]
         if isinstance(newest, str):  # SQLite's driver gives UTC as text without an offset.
             newest = datetime.fromisoformat(newest).replace(tzinfo=UTC)
-        fresh_for = _STALE_ON_CHANGE_AFTER if '"zone_temp_c"' in on_change else STALE_AFTER
+        fresh_for = STALE_ON_CHANGE_AFTER if '"zone_temp_c"' in on_change else STALE_AFTER
         return cls(
             zone_id,
             name,
@@ -156,21 +157,27 @@ class ZoneState:
         return now.astimezone(ZoneInfo(self.settings.timezone)).date()
 
 
-def zone_state(database: Database, caller: Caller, name: str, now: datetime) -> ZoneState:
+def zone_setpoints(database: Database, caller: Caller, name: str) -> Setpoints:
+    now = utc_now()
     row = _OF_ZONE.first(database, name=name, day=now.toordinal())
     if row is None:
         raise Address(Zone, name).not_found()
-    state = ZoneState.of(row)
-    caller.check_site(state.site)
-    return state
+    zone = ZoneState.of(row)
+    caller.check_site(zone.site)
+    return setpoints_at(zone, now)
 
 
-def site_states(database: Database, caller: Caller, name: str, now: datetime) -> list[ZoneState]:
-    rows = _OF_SITE.all(database, name=name, day=now.toordinal())
-    if not rows and not _SITE.first(database, name=name):
+def site_setpoints(database: Database, caller: Caller, name: str) -> SiteSetpoints:
+    now = utc_now()
+    zones = site_states(database, name, now)
+    if not zones and not _SITE.first(database, name=name):
         raise Address(Site, name).not_found()
     caller.check_site(name)
-    return [ZoneState.of(row) for row in rows]
+    return SiteSetpoints(zones={zone.name: setpoints_at(zone, now) for zone in zones})
+
+
+def site_states(database: Database, name: str, now: datetime) -> list[ZoneState]:
+    return [ZoneState.of(row) for row in _OF_SITE.all(database, name=name, day=now.toordinal())]
 
 
 def setpoints_at(zone: ZoneState, now: datetime) -> Setpoints:
