@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from app.monitoring.live_errors import shows_drift
 from app.monitoring.schemas import Health, LastTraining, LiveErrors
+from app.versions.heat_change import heat_changed
 
 _RECENT = timedelta(hours=3)
 # A temperature that is logged on change can rest for long.
@@ -17,6 +18,7 @@ def diagnose(
     version: int | None,
     last_training: LastTraining | None,
     live: LiveErrors | None,
+    withheld: bool = False,
 ) -> tuple[Health, str]:
     """`silence` is the age of the newest zone temperature, if there is one."""
     if silence is None and version is None:
@@ -31,6 +33,9 @@ def diagnose(
     why = last_training and last_training.reason
     if version is None:
         return "learning", f"There is no model yet. {why or 'No run has ended so far.'}"
+    if withheld:
+        changed = heat_changed(version)
+        return "learning", f"{changed.message} {changed.remedy}"
     if live and live.missing_signals:
         names = " and ".join(live.missing_signals)
         return "no_recent_data", f"Temperatures arrive, but {names} stopped. Check what sends it."

@@ -1,25 +1,36 @@
 """The health of one zone, and of all of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, and_, case, func, select
+import orjson
+from sqlalchemy import ColumnElement, Row, Text, and_, case, cast, func, select
 from sqlalchemy.orm import Session, aliased
 
 from app.access.caller import Caller
+from app.control.setpoints.serving import ZONE_STATES, ZoneState
+from app.control.tables import SitePlanSettingsRow
 from app.database.base import utc_now
 from app.database.connection import Database
+from app.feeds.weather_status import weather_status
+from app.findings import Finding
+from app.monitoring.control_health import control_health
 from app.monitoring.diagnosis import diagnose
 from app.monitoring.live_errors import live_errors
 from app.monitoring.schemas import HealthPage, HealthQuery, LastTraining, LiveErrors, ZoneHealth
 from app.monitoring.tables import HealthCheck
 from app.training.tables import PENDING, Run
+from app.versions.heat_change import heat_factor
 from app.versions.tables import ActiveVersion, Version
+from app.zones.heat_source import HeatSource
 from app.zones.lookup import Address, in_site, visible_to
 from app.zones.profile import ZoneProfile
 from app.zones.tables import Site, Zone
 
+_Facts = Row[*tuple[Any, ...]]
 _ZONES_A_QUERY = 2000
 _ended = aliased(Run)
 _LAST_RUN_ID = (
@@ -41,6 +52,10 @@ _FACTS = (
         Run.status,
         case((Run.status != "accepted", Run.findings)).label("findings"),
         HealthCheck.live_errors,
+        Zone.site_id,
+        Site.weather_source,
+        cast(Zone.heat, Text).label("heat"),
+        cast(Version.settings, Text).label("fit_settings"),
     )
     .select_from(Zone)
     .outerjoin(Site)
@@ -55,13 +70,43 @@ _FACTS = (
 )
 
 
+@dataclass(frozen=True)
+class _Context:
+    """What some zones' health needs beside their own rows: by zone id, and by site id."""
+
+    now: datetime
+    controlled: dict[int, ZoneState]
+    weather_warnings: dict[int, list[Finding]]
+
+    @classmethod
+    def of(
+        cls, session: Session, rows: Sequence[_Facts], conditions: list[ColumnElement[bool]]
+    ) -> "_Context":
+        now = utc_now()
+        is_on = SitePlanSettingsRow.replan_every_minutes.is_not(None)
+        states = ZONE_STATES.where(is_on, Zone.id.between(rows[0].id, rows[-1].id), *conditions)
+        controlled = map(ZoneState.of, session.execute(states, {"day": now.toordinal()}))
+        with_feed = {row.site_id for row in rows if row.weather_source}
+        sites = session.scalars(select(Site).where(Site.id.in_(with_feed))) if with_feed else ()
+        return cls(
+            now,
+            {state.id: state for state in controlled},
+            {
+                site.id: [each for each in status.findings if each.severity != "info"]
+                for site in sites
+                if (status := weather_status(site))
+            },
+        )
+
+
 def zone_health(database: Database, zone: ZoneProfile) -> ZoneHealth:
     """Scored now, on the newest readings."""
     with database.read() as session:
         facts = session.execute(_FACTS.where(Zone.id == zone.id)).first()
-    if facts is None:
-        raise Address(Zone, zone.name).not_found()
-    return _health(facts, live_errors(database, zone), utc_now())
+        if facts is None:
+            raise Address(Zone, zone.name).not_found()
+        context = _Context.of(session, [facts], [Zone.id == zone.id])
+    return _health(facts, live_errors(database, zone), context)
 
 
 def list_health(session: Session, caller: Caller, query: HealthQuery) -> HealthPage:
@@ -77,30 +122,37 @@ def list_health(session: Session, caller: Caller, query: HealthQuery) -> HealthP
     return HealthPage(zones=zones, next=None)
 
 
-def all_health(session: Session, caller: Caller) -> list[ZoneHealth]:
-    return [health for _, health in _as_last_checked(session, [visible_to(caller)], 0)]
+def all_health(session: Session, caller: Caller, site: str | None = None) -> list[ZoneHealth]:
+    conditions = [visible_to(caller), *([in_site(site)] if site else [])]
+    return [health for _, health in _as_last_checked(session, conditions, 0)]
 
 
 def _as_last_checked(
     session: Session, conditions: list[ColumnElement[bool]], after_id: int
 ) -> Iterator[tuple[int, ZoneHealth]]:
-    now, statement = utc_now(), _FACTS.where(*conditions).limit(_ZONES_A_QUERY)
+    statement = _FACTS.where(*conditions).limit(_ZONES_A_QUERY)
     while rows := session.execute(statement.where(Zone.id > after_id)).all():
+        context = _Context.of(session, rows, conditions)
         for facts in rows:
             live = facts.live_errors and LiveErrors.model_validate(facts.live_errors)
-            yield facts.id, _health(facts, live, now)
+            yield facts.id, _health(facts, live, context)
         after_id = rows[-1].id
 
 
-def _health(facts: Row[*tuple[Any, ...]], live: LiveErrors | None, now: datetime) -> ZoneHealth:
+def _health(facts: _Facts, live: LiveErrors | None, context: _Context) -> ZoneHealth:
     newest, last_training = facts.newest_temperature_at, _last_training(facts)
     status, reason = diagnose(
-        silence=newest and now - newest,
+        silence=newest and context.now - newest,
         logged_on_change="zone_temp_c" in facts.logged_on_change,
         version=facts.number,
         last_training=last_training,
         live=live,
+        withheld=bool(facts.number) and _is_withheld(facts.fit_settings, facts.heat),
     )
+    state = context.controlled.get(facts.id)
+    control, warnings = control_health(state, context.now) if state else (None, [])
+    if control and control.following and not control.following.follows:
+        reason += " The zone does not follow its setpoints."
     return ZoneHealth(
         zone=facts.name,
         site=facts.site,
@@ -112,10 +164,17 @@ def _health(facts: Row[*tuple[Any, ...]], live: LiveErrors | None, now: datetime
         trained_until=facts.window_end,
         last_training=last_training,
         live_errors=live,
+        control=control,
+        warnings=[*warnings, *context.weather_warnings.get(facts.site_id, ())],
     )
 
 
-def _last_training(facts: Row[*tuple[Any, ...]]) -> LastTraining | None:
+@lru_cache(maxsize=1024)
+def _is_withheld(fit_settings: str, heat: str) -> bool:
+    return heat_factor(orjson.loads(fit_settings), HeatSource.model_validate_json(heat)) is None
+
+
+def _last_training(facts: _Facts) -> LastTraining | None:
     if facts.run_id is None:
         return None
     refusals = (each["message"] for each in facts.findings or [] if each["severity"] == "refusal")

@@ -1,10 +1,13 @@
-"""A zone's health, as the API gives it."""
+"""The health of zones and sites, as the API gives it."""
 
 from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.control.setpoints.schemas import Following, Source
+from app.feeds.weather_status import WeatherStatus
+from app.findings import Finding
 from app.training.tables import Status
 from app.zones.schemas import ZoneQuery
 
@@ -36,6 +39,12 @@ class LastTraining(BaseModel):
     reason: str | None = Field(description="Why it made no version.")
 
 
+class ZoneControl(BaseModel):
+    source: Source = Field(description="What `GET …/setpoints` answers now.")
+    reason: str | None = Field(description="Why that is `schedule`.")
+    following: Following | None = Field(description="Null until readings show it.")
+
+
 class ZoneHealth(BaseModel):
     zone: str = Field(examples=["office-2"])
     site: str | None
@@ -47,6 +56,29 @@ class ZoneHealth(BaseModel):
     trained_until: datetime | None = Field(description="The end of the active version's data.")
     last_training: LastTraining | None = Field(description="The newest run that has ended.")
     live_errors: LiveErrors | None = Field(description="Of the active version.")
+    control: ZoneControl | None = Field(
+        default=None, description="Null unless the zone's site has `replan_every_minutes`."
+    )
+    warnings: list[Finding] = Field(
+        default=[], description="Faults of the zone's control, and of its site's weather feed."
+    )
+
+
+class SiteControl(BaseModel):
+    replan_every_minutes: int
+    planned_at: datetime | None = Field(description="The scheduler's last turn at this site.")
+    due_at: datetime | None = Field(description="Its next, unless an input changes before then.")
+    zones_on_plan: int
+    zones_on_schedule: int
+
+
+class SiteHealth(BaseModel):
+    site: str
+    status: Literal["ok", "needs_attention"] = Field(description="`ok` if there is no warning.")
+    zones: dict[Health, int] = Field(description="How many are in each state.")
+    weather: WeatherStatus | None = Field(description="Null without a `weather_source`.")
+    control: SiteControl | None = Field(description="Null without `replan_every_minutes`.")
+    findings: list[Finding] = Field(description="One for each cause. `evidence.zones` names them.")
 
 
 class HealthQuery(ZoneQuery):

@@ -1,4 +1,4 @@
-"""Decides when each site is planned: at its interval, and as soon as an input of its plan changes."""
+"""Decides when a site is planned: at its interval, and as soon as an input of its plan changes."""
 
 import threading
 from collections.abc import Callable

@@ -18,7 +18,9 @@ _MINUTES_A_DAY = 1440
 
 class WeeklyLimits:
     def __init__(self, schedule: list[ComfortPeriod]) -> None:
-        by_minute = np.array([(p.min_c, p.max_c) for p in schedule])[period_of_each_minute(schedule)]
+        by_minute = np.array([(p.min_c, p.max_c) for p in schedule])[
+            period_of_each_minute(schedule)
+        ]
         changes = np.flatnonzero(np.diff(by_minute, axis=0, prepend=np.nan).any(axis=1))
         self._starts: list[int] = [*changes.tolist(), len(by_minute)]
         self._limits_c: list[Pair] = [(low, high) for low, high in by_minute[changes].tolist()]

@@ -1,4 +1,4 @@
-"""One turn of a site's control: look back at what was served, plan, and store what to serve next."""
+"""One turn of a site's control: check what was served, plan, and store what to serve next."""
 
 import secrets
 from dataclasses import asdict, dataclass, replace
@@ -172,7 +172,9 @@ def _store_zones(
     if rows:
         insert = upsert(session, ZoneSetpointsRow)
         content = {name: insert.excluded[name] for name in rows[0] if name != "zone_id"}
-        session.execute(insert.on_conflict_do_update(index_elements=["zone_id"], set_=content), rows)
+        session.execute(
+            insert.on_conflict_do_update(index_elements=["zone_id"], set_=content), rows
+        )
 
 
 def _hours_on_plans(

@@ -63,7 +63,9 @@ def list_served_plans(
     chosen = select(ServedPlanRow).options(defer(ServedPlanRow.packed_plan))
     chosen = chosen.filter_by(site_id=site.id).order_by(ServedPlanRow.id.desc())
     if query.at:
-        chosen = chosen.where(ServedPlanRow.made_at <= query.at, ServedPlanRow.valid_until > query.at)
+        chosen = chosen.where(
+            ServedPlanRow.made_at <= query.at, ServedPlanRow.valid_until > query.at
+        )
     if query.cursor:
         chosen = chosen.where(ServedPlanRow.id < int(query.cursor))
     rows = session.scalars(chosen.limit(query.limit + 1)).all()

@@ -1,4 +1,4 @@
-"""What each zone is being served, when each site is planned next, and the plans that were served."""
+"""What each zone is served, when each site is planned next, and the plans that were served."""
 
 from datetime import datetime
 from typing import Any

@@ -1,6 +1,7 @@
 """What a zone is to be served until its next plan: ramps of both setpoints, and nudges."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from app.control.plan_schemas import ZoneInPlan
@@ -56,7 +57,7 @@ def ramps_of(
     ramps = []
     begin_c = plan.zone_temp_c[0] if now_c is None else now_c
     heating, cooling = served_c or (begin_c, begin_c)
-    for step, (start_s, end_s) in enumerate(zip(edges_s, edges_s[1:], strict=False)):
+    for step, (start_s, end_s) in enumerate(pairwise(edges_s)):
         aims = plan.heating_setpoint_c[step], plan.cooling_setpoint_c[step]
         heating = min(max(begin_c, heating), aims[0])
         cooling = max(min(begin_c, cooling), aims[1])

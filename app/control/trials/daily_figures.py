@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import reduce
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from app.planning.problem import distance_outside
 from app.thermal.series import FloatArray, IntArray
 from app.zones.closed_periods import closed_share, local_midnight
 from app.zones.closures import site_closed_periods
+from app.zones.past_weather import filled, site_past_weather
 from app.zones.profile import profiles_of_site
 from app.zones.signals import WEATHER_SIGNALS
 from app.zones.tables import Site
@@ -49,7 +51,7 @@ class DailyFigures:
 
 
 class _Days:
-    """Quarter hours, grouped into local days. A day on which the clock changes has more or fewer."""
+    """Quarter hours, grouped into local days. Those of a clock change have more or fewer."""
 
     def __init__(self, start: date, count: int, timezone: str) -> None:
         midnights = (local_midnight(start + timedelta(day), timezone) for day in range(count + 1))
@@ -90,10 +92,13 @@ def daily_figures(database: Database, site: Site, start: date, count: int) -> Da
 
     has_both = electric == "building_electric_kw" and "hvac_electric_kw" in signals
     discomfort_kh, zone_weather = _from_zones(database, site, settings, days)
-    weather = {}
-    for name in WEATHER_SIGNALS:
-        own = signals.get(name, unknown)
-        weather[name] = days.means(np.where(np.isnan(own), zone_weather.get(name, unknown), own))
+    fetched = site_past_weather(database, site, days.edges_us)
+    weather = {
+        name: days.means(
+            reduce(filled, (each.get(name, unknown) for each in (signals, zone_weather, fetched)))
+        )
+        for name in WEATHER_SIGNALS
+    }
     return DailyFigures(
         meters=meters,
         priced=prices is not None,
@@ -114,7 +119,9 @@ def _without_standstills(building_kw: FloatArray, days: _Days) -> FloatArray:
     changes = days.reduced(np.add, (np.abs(np.diff(building_kw, prepend=0)) > 0) * 1.0)
     changes_hourly = np.quantile(changes, 0.75) >= 20
     still = (highest == lowest) & ((highest == 0) | changes_hourly)
-    return np.where(still.repeat(np.diff(days.firsts, append=len(building_kw))), np.nan, building_kw)
+    return np.where(
+        still.repeat(np.diff(days.firsts, append=len(building_kw))), np.nan, building_kw
+    )
 
 
 def _prices(
@@ -124,7 +131,7 @@ def _prices(
     electricity = dated_prices_per_kwh(database, site.id, days.edges_us)
     if settings.tariff:
         by_tariff = prices_per_kwh(settings.tariff, days.horizon, site.timezone)
-        electricity = np.where(np.isnan(electricity), by_tariff, electricity)
+        electricity = filled(electricity, by_tariff)
     gas = settings.gas_price_per_kwh
     if meters == ["gas_kw"] and gas is not None:
         return (0.0, gas), []
@@ -144,8 +151,7 @@ def _from_zones(
     for zone in profiles_of_site(database, site.id):
         signals = zone_series(database, zone, days.edges_us)
         for name in signals.keys() & WEATHER_SIGNALS:
-            known = weather.get(name, signals[name])
-            weather[name] = np.where(np.isnan(known), signals[name], known)
+            weather[name] = filled(weather.get(name, signals[name]), signals[name])
         if schedule := saved_settings(zone).comfort_schedule or settings.comfort_schedule:
             closed = zone.closed_periods.between(days.horizon.start, from_us(days.edges_us[-1]))
             limits_c = comfort_limits_c(schedule, days.horizon, zone.timezone, closed)

@@ -15,7 +15,8 @@ from app.thermal.series import BoolArray, FloatArray, IntArray
 
 _LEVEL = 0.9
 _DAYS_PER_COVARIATE = 3
-_DAY_TO_DAY_CORRELATIONS = (-0.5, -0.3, -0.1, 0.1, 0.3, 0.5)
+# Correlations of one day's error with the next's, and how likely each is taken to be beforehand.
+_CORRELATION_PRIOR = {-0.4: 0.15, 0.0: 0.7, 0.4: 0.15}
 # Keeps days of almost no use from taking all the weight.
 _LOWEST_SHARE_OF_MEAN = 0.2
 # A heavy structure gives up about half of its stored heat each day.
@@ -112,13 +113,14 @@ def _error_covariance(design: FloatArray, values: FloatArray) -> FloatArray:
     contrasts = null_space(design.T)
     residuals = values @ contrasts
     covariances, log_likelihoods = [], []
-    for correlation in _DAY_TO_DAY_CORRELATIONS:
+    for correlation in _CORRELATION_PRIOR:
         shape = toeplitz(correlation ** np.arange(len(values)))
         seen = contrasts.T @ shape @ contrasts
         variance = max(residuals @ np.linalg.solve(seen, residuals) / len(residuals), 1e-300)
         covariances.append(variance * shape)
         log_likelihoods.append(-(np.linalg.slogdet(seen)[1] + len(seen) * np.log(variance)) / 2)
-    return np.average(covariances, axis=0, weights=softmax(log_likelihoods))
+    weights = softmax(log_likelihoods) * list(_CORRELATION_PRIOR.values())
+    return np.average(covariances, axis=0, weights=weights)
 
 
 def _covariates(days: TrialDays, values: FloatArray) -> FloatArray:
@@ -153,7 +155,9 @@ def _quiet_weekdays(days: TrialDays, values: FloatArray, outdoor: FloatArray) ->
     """The one or two consecutive weekdays that differ most from the rest: not always a weekend."""
     weekends = [(days.weekday - first) % 7 < length for length in (2, 1) for first in (5, 6, 4, 0)]
     candidates = [np.maximum(weekend, days.closed_share) for weekend in weekends]
-    return _best(candidates, np.column_stack([np.ones(len(values)), outdoor, days.on_plans]), values)
+    return _best(
+        candidates, np.column_stack([np.ones(len(values)), outdoor, days.on_plans]), values
+    )
 
 
 def _best(candidates: list[FloatArray], others: FloatArray, values: FloatArray) -> FloatArray:

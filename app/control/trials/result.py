@@ -80,7 +80,9 @@ def _savings(days: TrialDays, figures: DailyFigures, bill: Effect) -> dict[str, 
 
 def _is_enough(values: FloatArray) -> bool:
     known = int(np.isfinite(values).sum())
-    return known >= FEWEST_DAYS and len(values) - known <= MOST_SHARE_OF_DAYS_WITH_GAPS * len(values)
+    return known >= FEWEST_DAYS and len(values) - known <= MOST_SHARE_OF_DAYS_WITH_GAPS * len(
+        values
+    )
 
 
 def _percent(effect: Effect | None) -> Percent | None:
