@@ -1,68 +1,48 @@
-"""A zone controller that follows zonelearn's plans, and lets go when it gets none.
+"""Polls a site's setpoints, and prints a command for each zone whenever its setpoints change.
 
-It reads one measurement a line on standard input, and writes one command a line:
+    ZONELEARN_KEY=... python examples/controller.py http://127.0.0.1:8000 campus | your-bms-writer
 
-    your-bms-reader | python examples/controller.py http://127.0.0.1:8000 office-2 | your-bms-writer
+    {"zone": "office-2", "follow": "plan", "heating_setpoint_c": 21.6, "cooling_setpoint_c": 24.0}
+    {"zone": "office-2", "follow": "schedule", "reason": "stale_readings"}
 
-    in   {"time": "2026-01-15T08:00:00Z", "zone_temp_c": 20.4, "hvac_kw": 2.1, "outdoor_temp_c": 3}
-    out  {"follow": "plan", "heating_setpoint_c": 21.6, "cooling_setpoint_c": 24.0}
-    out  {"follow": "thermostat", "reason": "readings_too_old"}
-
-ZONELEARN_KEY needs the scopes ingest and control. The zone needs saved plan settings, and a site
-with a weather forecast for the next two days.
+The key needs the scope control. Let the BMS release its overrides by itself if this program stops.
 """
 
 import json
 import os
 import sys
-from collections import deque
+import time
+from datetime import datetime
 from urllib.parse import quote
 
 import httpx
 
-PLAN_REQUEST = {"horizon_hours": 48, "step_minutes": 15, "max_age_minutes": 20}
+POLL_EVERY_S = 60
 
 
 class Controller:
-    def __init__(self, client: httpx.Client, zone: str) -> None:
+    def __init__(self, client: httpx.Client, site: str) -> None:
         self.client = client
-        self.path = f"/v1/zones/{quote(zone, safe='')}"
-        # Readings wait here while the service is away, so that an outage leaves no gap.
-        self.unsent: deque[dict] = deque(maxlen=10_000)
+        self.path = f"/v1/sites/{quote(site, safe='')}/setpoints"
+        self.zones: dict[str, dict] = {}
 
-    def command_for(self, reading: dict) -> dict:
-        self.unsent.append(reading)
+    def commands(self) -> dict[str, dict]:
+        """While the service is away, its last setpoints hold until they expire."""
         try:
-            self._post_readings()
-            answer = self.client.post(f"{self.path}/plans", json=PLAN_REQUEST)
-            plan = answer.raise_for_status().json()
-        except httpx.HTTPError as error:
-            return {"follow": "thermostat", "reason": _reason(error)}
-        for warning in plan["warnings"]:
-            print(warning["message"], file=sys.stderr)
-        return {
-            "follow": "plan",
-            "heating_setpoint_c": round(plan["heating_setpoint_c"][0], 1),
-            "cooling_setpoint_c": round(plan["cooling_setpoint_c"][0], 1),
-        }
-
-    def _post_readings(self) -> None:
-        # Unlike httpx, json.dumps passes a sensor's NaN on; the service then drops that one value.
-        body = json.dumps({"measurements": list(self.unsent)})
-        answer = self.client.post(f"{self.path}/measurements", content=body)
-        if answer.is_success:
-            self.unsent.clear()
-        elif answer.status_code == 422:
-            self.unsent.pop()  # A malformed reading must not block those after it.
-        answer.raise_for_status()
+            self.zones = self.client.get(self.path).raise_for_status().json()["zones"]
+        except (httpx.HTTPError, ValueError) as error:
+            print(f"No setpoints: {error}", file=sys.stderr)
+        return {zone: command_for(setpoints) for zone, setpoints in self.zones.items()}
 
 
-def _reason(error: httpx.HTTPError) -> str:
-    answer = error.response if isinstance(error, httpx.HTTPStatusError) else None
-    if answer is None or answer.headers.get("Content-Type") != "application/problem+json":
-        return "service_away"
-    print(answer.json()["detail"], file=sys.stderr)
-    return answer.json()["code"]
+def command_for(setpoints: dict) -> dict:
+    if datetime.fromisoformat(setpoints["valid_until"]).timestamp() < time.time():
+        return {"follow": "schedule", "reason": "expired"}
+    # A zone with no model yet can be nudged while it is on its schedule.
+    if setpoints["source"] == "schedule" and not setpoints["nudge_k"]:
+        return {"follow": "schedule", "reason": setpoints["reason"]}
+    names = "heating_setpoint_c", "cooling_setpoint_c"
+    return {"follow": "plan", **{name: setpoints[name] for name in names}}
 
 
 if __name__ == "__main__":
@@ -70,5 +50,10 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     headers = {"Authorization": f"Bearer {os.environ['ZONELEARN_KEY']}"}
     controller = Controller(httpx.Client(base_url=sys.argv[1], headers=headers), sys.argv[2])
-    for line in sys.stdin:
-        print(json.dumps(controller.command_for(json.loads(line))), flush=True)
+    sent: dict[str, dict] = {}
+    while True:
+        for zone, command in controller.commands().items():
+            if command != sent.get(zone):
+                sent[zone] = command
+                print(json.dumps({"zone": zone, **command}), flush=True)
+        time.sleep(POLL_EVERY_S)

@@ -53,7 +53,7 @@ class History:
         coming = [_sample(zone, now_s), *(_sample(still_read, each) for each in later_s.tolist())]
         coming.append([max(until_s, now_s + 1), np.nan, np.nan, 0, 0])
         kept = (self.times_s >= now_s - HISTORY_S) & (self.times_s < now_s)
-        return History(*np.hstack([self._table()[:, kept], np.transpose(coming)]))
+        return History(*np.hstack([self._table()[:, kept], np.array(coming, np.float64).T]))
 
     def without_nudges(self) -> "History":
         return replace(self, nudge_k=np.zeros(len(self.times_s)))

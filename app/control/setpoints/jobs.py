@@ -66,7 +66,7 @@ def due_sites(database: Database, now: datetime) -> list[tuple[int, str, datetim
     )
     with database.read() as session:
         rows = session.execute(sites).all()
-    due = []
+    due: list[tuple[int, str, datetime | None]] = []
     for site_id, planned_at, due_at, planned_from, *parts in rows:
         inputs = " ".join(map(str, parts))
         if inputs != planned_from or not planned_at <= now < due_at:

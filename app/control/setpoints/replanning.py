@@ -151,7 +151,8 @@ def _store_zones(
     session: Session, site_id: int, zones: list[ZoneState], pasts: dict[int, _Past], now: datetime
 ) -> None:
     places = {zone.id: zone for zone in session.scalars(select(Zone).filter_by(site_id=site_id))}
-    rows, nudges = [], {}
+    rows = []
+    nudges: dict[Zone | Site, Readings] = {}
     for zone in zones:
         past = pasts[zone.id]
         history = past.history.continued(zone, now)
@@ -168,7 +169,7 @@ def _store_zones(
             times_us = np.rint(history.times_s[served] * SECOND_US).astype(np.int64)
             samples = Samples.in_order(times_us, history.nudge_k[served])
             nudges[places[zone.id]] = Readings(nudge_k=samples)
-    store(session, {**nudges})
+    store(session, nudges)
     if rows:
         insert = upsert(session, ZoneSetpointsRow)
         content = {name: insert.excluded[name] for name in rows[0] if name != "zone_id"}

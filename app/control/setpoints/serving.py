@@ -9,7 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import orjson
-from sqlalchemy import Text, bindparam, cast, func, select
+from sqlalchemy import Select, Text, bindparam, cast, func, select
 
 from app.access.caller import Caller
 from app.control.plan_settings import effective_settings
@@ -80,7 +80,7 @@ _COLUMNS = (
     cast(Site.closures, Text),
     Site.holidays,
 )
-ZONE_STATES = (
+ZONE_STATES: Select[*tuple[Any, ...]] = (
     select(*(column.label(f"c{number}") for number, column in enumerate(_COLUMNS)))
     .select_from(Zone)
     .outerjoin(Site)

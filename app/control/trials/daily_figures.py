@@ -75,7 +75,8 @@ class _Days:
 
 def daily_figures(database: Database, site: Site, start: date, count: int) -> DailyFigures:
     if not count:
-        return DailyFigures([], False, *[np.empty(0)] * 8, [])
+        none = np.empty(0)
+        return DailyFigures([], False, none, none, none, none, none, none, none, none, [])
     days, settings = _Days(start, count, site.timezone), saved_site_settings(database, site.id)
     signals = site_means(database, site, days.edges_us)
     electric = electric_meter(signals)
@@ -116,8 +117,8 @@ def daily_figures(database: Database, site: Site, start: date, count: int) -> Da
 def _without_standstills(building_kw: FloatArray, days: _Days) -> FloatArray:
     """A dead meter shows zero all day, or repeats one value where a live one keeps changing."""
     highest, lowest = (days.reduced(each, building_kw) for each in (np.maximum, np.minimum))
-    changes = days.reduced(np.add, (np.abs(np.diff(building_kw, prepend=0)) > 0) * 1.0)
-    changes_hourly = np.quantile(changes, 0.75) >= 20
+    changes = days.reduced(np.add, np.sign(np.abs(np.diff(building_kw, prepend=0))))
+    changes_hourly = np.quantile(np.nan_to_num(changes), 0.75) >= 20
     still = (highest == lowest) & ((highest == 0) | changes_hourly)
     return np.where(
         still.repeat(np.diff(days.firsts, append=len(building_kw))), np.nan, building_kw

@@ -116,7 +116,7 @@ def _error_covariance(design: FloatArray, values: FloatArray) -> FloatArray:
     for correlation in _CORRELATION_PRIOR:
         shape = toeplitz(correlation ** np.arange(len(values)))
         seen = contrasts.T @ shape @ contrasts
-        variance = max(residuals @ np.linalg.solve(seen, residuals) / len(residuals), 1e-300)
+        variance = max(float(residuals @ np.linalg.solve(seen, residuals)) / len(seen), 1e-300)
         covariances.append(variance * shape)
         log_likelihoods.append(-(np.linalg.slogdet(seen)[1] + len(seen) * np.log(variance)) / 2)
     weights = softmax(log_likelihoods) * list(_CORRELATION_PRIOR.values())
