@@ -38,7 +38,7 @@ class Campus:
         self.office.ask("measurements", measurements=[row | weather | signals])
 
     def run(self, hours: float, *, follows: bool = True) -> list[dict]:
-        """Poll each half hour, and log the setpoints as a BMS that applies them, or ignores them."""
+        """Poll each half hour, and log setpoints as a BMS that applies them, or ignores them."""
         served = []
         for _ in range(round(2 * hours)):
             self.wait(30)
