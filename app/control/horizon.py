@@ -1,15 +1,17 @@
 """The steps that a request covers, and its inputs over them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate, repeat
 from operator import add
+from typing import Any, Protocol
 
 import numpy as np
 
 from app.api.problems import invalid_request
-from app.control.schemas import MAX_HORIZON_HOURS, PerStep, ResponsesRequest
+from app.control.schemas import MAX_HORIZON_HOURS, PerStep
 from app.errors import InvalidInput
 from app.thermal.series import FloatArray
 
@@ -33,7 +35,13 @@ class Horizon:
         return np.full(self.steps, values, dtype=np.float64)
 
 
-def count_steps(request: ResponsesRequest, step_minutes: float, most_steps: int) -> int:
+class _Request(Protocol):
+    horizon_hours: float | None
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]: ...
+
+
+def count_steps(request: _Request, step_minutes: float, most_steps: int) -> int:
     """The one length that the request's arrays and its `horizon_hours` agree on."""
     lengths = {name: len(value) for name, value in request if isinstance(value, list)}
     if request.horizon_hours is not None:

@@ -326,6 +326,3 @@ class SitePlan(Score):
     baseline: Score = Field(description=_BASELINE)
     usual: Score | None = Field(description=_USUAL)
     warnings: list[Finding] = Field(description="Reasons to trust this answer less.")
-
-
-PlanScore = Score

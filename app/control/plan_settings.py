@@ -35,7 +35,7 @@ def save_settings(
     zone = find_zone(session, caller, zone_name, lock=True)
     given = changes.model_dump(include=changes.model_fields_set)
     settings = PlanSettings.model_validate({**(zone.plan_settings or {}), **given})
-    check_capacity(settings.hvac_min_kw, settings.hvac_max_kw)
+    check_capacity(settings.hvac_min_kw, settings.hvac_max_kw, settings.min_running_kw)
     document = settings.model_dump(exclude_none=True) or None
     if changed := apply_changes(zone, {"plan_settings": document}):
         audit_change(session, caller, zone, "updated", changes=changed)
@@ -76,12 +76,21 @@ def save_site_settings(
     return settings
 
 
-def check_capacity(hvac_min_kw: float | None, hvac_max_kw: float | None) -> None:
-    if hvac_min_kw is not None and hvac_max_kw is not None and hvac_min_kw > hvac_max_kw:
+def check_capacity(
+    hvac_min_kw: float | None, hvac_max_kw: float | None, min_running_kw: float | None
+) -> None:
+    if hvac_min_kw is None or hvac_max_kw is None:
+        return
+    if hvac_min_kw > hvac_max_kw:
         raise field_error(
             "hvac_min_kw",
             f"{hvac_min_kw:g} is above hvac_max_kw, {hvac_max_kw:g}. Cooling is negative, so a "
             "plant that removes up to 5 kW has the range -5 to 0",
+        )
+    if (min_running_kw or 0) > (most_kw := max(hvac_max_kw, -hvac_min_kw)):
+        raise field_error(
+            "min_running_kw",
+            f"{min_running_kw:g} is above the plant's capacity, {most_kw:g}, so it could never run",
         )
 
 

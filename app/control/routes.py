@@ -6,7 +6,14 @@ from pydantic import BaseModel
 from app.access.authentication import Admin, Controller, ReaderOrController
 from app.api.dependencies import Db
 from app.api.routing import api_router
-from app.control.plan_schemas import Plan, PlanRequest, PlanSettings, SitePlanSettings
+from app.control.plan_schemas import (
+    Plan,
+    PlanRequest,
+    PlanSettings,
+    SitePlan,
+    SitePlanRequest,
+    SitePlanSettings,
+)
 from app.control.plan_settings import (
     save_settings,
     save_site_settings,
@@ -14,6 +21,7 @@ from app.control.plan_settings import (
     saved_site_settings,
 )
 from app.control.plans import plan
+from app.control.plans.site import plan_site
 from app.control.predictions import predict, respond
 from app.control.schemas import Prediction, PredictionRequest, ResponsesRequest, ZoneResponses
 from app.zones.lookup import SiteName, ZoneName, find_site
@@ -51,6 +59,17 @@ def create_plan(zone: ZoneName, body: PlanRequest, caller: Controller, db: Db) -
     Where comfort cannot be met, the plan comes as close as it can and warns. Nothing is stored.
     """
     return _as_json(plan(db, find_profile(db, caller, zone), body))
+
+
+@router.post("/v1/sites/{site}/plans", summary="Plan a whole site", response_model=SitePlan)
+def create_site_plan(site: SiteName, body: SitePlanRequest, caller: Controller, db: Db) -> Response:
+    """All zones together, on the building's bill: electricity, gas and the demand charge.
+
+    It takes up to 672 steps, and up to 48,000 zones times steps. Nothing is stored.
+    """
+    with db.read() as session:
+        found = find_site(session, caller, site)
+    return _as_json(plan_site(db, found, body))
 
 
 @router.put("/v1/zones/{zone}/plan-settings", summary="Save settings for plans")

@@ -1,119 +1,125 @@
-"""The cheapest heat that keeps a zone comfortable, or as nearly so as its plant can."""
+"""The cheapest heat that keeps a site's zones comfortable, or as nearly so as their plants can."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.planning.problem import PlanProblem, distance_outside
-from app.planning.solver import solve
-from app.planning.terms import Capacity, Comfort, DemandCharge, EnergyCost, RampLimit, Term
+from app.planning.problem import SiteProblem, distance_outside
+from app.planning.solver import Program, SolverFailure
+from app.planning.terms import SITE_TERMS, ZONE_TERMS, Weights, ZonePlan, unit_kw
+from app.planning.thermostats import thermostat_outputs_kw
 from app.thermal.series import BoolArray, FloatArray
 
-# Discomfort costs this many times the dearest heat that would remove it, so comfort comes first.
-_COMFORT_PRIORITY = 1000
-# Of equally cheap plans, as when energy is free, this picks the one that uses least.
-_WEAR = 1e-6
-_WIDEST_COST_RATIO = 1e3
 _MODE_REVISIONS = 2
-_ROUNDING_KW = 1e-9
+# Output that moves a zone by less than this in a step is the solver's rounding.
+_ROUNDING_K = 1e-7
 
 
-def plan_heat(problem: PlanProblem) -> FloatArray:
-    """The heat of each step, cooling negative. Raises `SolverFailure`.
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """Each zone's output. It obeys every plant limit even where time ran out before `optimal`."""
 
-    At a negative price, a plant with both modes would earn most by running them against each
-    other. So only one mode earns in such a step: heating throughout and cooling throughout are
-    tried, each is revised to the modes that its plan really uses, and the best is kept.
+    kw: Sequence[FloatArray]
+    optimal: bool = True
+
+
+def plan_outputs(site: SiteProblem) -> Outputs:
+    """Raises `SolverFailure`.
+
+    Minimum runs make an integer program. It starts from thermostats that follow the plan without
+    them, and those thermostats are the fallback when it finds nothing better in its time.
     """
-    if problem.hvac_min_kw == problem.hvac_max_kw:
-        return np.full(len(problem.price_per_kwh), float(problem.hvac_max_kw))
-    weights = _Weights.of(problem)
-    paid = problem.price_per_kwh < 0
-    if not (paid.any() and problem.hvac_min_kw < 0 < problem.hvac_max_kw):
-        return _solve(problem, weights, weights.energy)
-    plans = []
-    for heats in (np.ones_like(paid), np.zeros_like(paid)):
-        for _ in range(1 + _MODE_REVISIONS):
-            hvac_kw = _solve(problem, weights, _one_mode_earning(weights.energy, paid, heats))
-            against = paid & np.where(heats, hvac_kw < 0, hvac_kw > 0)
-            if not against.any():
-                break
-            heats = heats ^ against
-        plans.append(hvac_kw)
-    return min(plans, key=lambda hvac_kw: _objective(problem, weights, hvac_kw))
+    if not site.zones:
+        return Outputs([])
+    weights = Weights.of(site)
+    if not any(zone.plant.min_running_kw for zone in site.zones):
+        return _continuous(site, weights)
+    modulating = [replace(z, plant=replace(z.plant, min_running_kw=0.0)) for z in site.zones]
+    ideal_kw = _continuous(replace(site, zones=modulating), weights).kw
+    limits_c = []
+    for zone, output_kw in zip(site.zones, ideal_kw, strict=True):
+        planned_c, (lowest_c, highest_c) = zone.temperatures_c(output_kw), zone.aim_c
+        heating_c = np.where(output_kw > 0, planned_c, lowest_c)
+        limits_c.append((heating_c, np.where(output_kw < 0, planned_c, highest_c)))
+    fallbacks = [
+        Outputs(thermostat_outputs_kw(site, limits), optimal=False)
+        for limits in (limits_c, [zone.aim_c for zone in site.zones])
+    ]
+    fallback = min(fallbacks, key=lambda each: objective(site, each.kw))
+    try:
+        found = _solve(site, weights, [output_kw >= 0 for output_kw in ideal_kw], fallback.kw)
+    except SolverFailure:
+        return fallback
+    if found.optimal:
+        return found
+    return min(found, fallback, key=lambda each: objective(site, each.kw))
 
 
-@dataclass(frozen=True)
-class _Weights:
-    """Costs, in units of money and temperature that suit the solver whatever the zone's size."""
-
-    money_unit: float
-    temperature_unit_k: float
-    energy: EnergyCost
-    demand_per_kw: float
-    discomfort_per_step: float
-
-    @classmethod
-    def of(cls, problem: PlanProblem) -> "_Weights":
-        least_cop = min(problem.heating_cop, problem.cooling_cop)
-        drawn_per_kw = problem.price_per_kwh * problem.step_h
-        dearest_energy = float(np.abs(drawn_per_kw).max()) / least_cop
-        dearest = dearest_energy + problem.demand_charge_per_kw / least_cop
-        unit = max(dearest_energy, dearest / _WIDEST_COST_RATIO) or 1.0
-        return cls(
-            unit,
-            max(float(problem.pulse_response_k_per_kw.max()), 1e-9),
-            EnergyCost(
-                drawn_per_kw / problem.heating_cop / unit + _WEAR,
-                drawn_per_kw / problem.cooling_cop / unit + _WEAR,
-            ),
-            problem.demand_charge_per_kw / unit,
-            _COMFORT_PRIORITY * max(dearest / unit, 1),
-        )
-
-
-def _one_mode_earning(energy: EnergyCost, paid: BoolArray, heats: BoolArray) -> EnergyCost:
-    """The other mode stays free to keep comfort, but pays as much as the chosen one earns."""
-    heating, cooling = energy.heating_per_kw, energy.cooling_per_kw
-    return EnergyCost(
-        np.where(paid & ~heats, _WEAR - cooling, heating),
-        np.where(paid & heats, _WEAR - heating, cooling),
+def objective(site: SiteProblem, outputs_kw: Sequence[FloatArray]) -> float:
+    """The cost above the expected peak, plus the penalty for missing the zones' aims."""
+    weights = Weights.of(site)
+    free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
+    return replace(site, peak_so_far_kw=free_kw).score(outputs_kw).cost + sum(
+        weights.discomfort_per_k(zone)
+        * float(distance_outside(zone.temperatures_c(output_kw), *zone.aim_c).sum())
+        for zone, output_kw in zip(site.zones, outputs_kw, strict=True)
     )
 
 
-def _solve(problem: PlanProblem, weights: _Weights, energy: EnergyCost) -> FloatArray:
-    range_kw = np.array([problem.hvac_min_kw, problem.hvac_max_kw], dtype=float)
-    lowest_c, highest_c = problem.target_range_c
-    free_c = problem.forecast.free_response_c
-    terms: list[Term] = [
-        energy,
-        Capacity(np.maximum(range_kw, 0), np.maximum(-range_kw[::-1], 0)),
-        Comfort(
-            problem.pulse_response_k_per_kw / weights.temperature_unit_k,
-            (lowest_c - free_c) / weights.temperature_unit_k,
-            (highest_c - free_c) / weights.temperature_unit_k,
-            weights.discomfort_per_step,
-        ),
+def _continuous(site: SiteProblem, weights: Weights) -> Outputs:
+    """At a negative price, a plant would earn most by heating and cooling at once.
+
+    So only one mode earns in such a step. Heating throughout and cooling throughout are tried,
+    each is revised to the modes that its plan really uses, and the better is kept.
+    """
+    paid = np.array(
+        [
+            (zone.plant.hvac_min_kw < 0 < zone.plant.hvac_max_kw)
+            & (site.cost_of(np.ones(site.steps), np.zeros(site.steps), zone) < 0)
+            for zone in site.zones
+        ]
+    )
+    if not paid.any():
+        return _solve(site, weights, list(paid))
+    plans = []
+    for heats in (np.ones_like(paid), np.zeros_like(paid)):
+        for _ in range(1 + _MODE_REVISIONS):
+            plan = _solve(site, weights, list(heats))
+            against = paid & np.where(heats, np.less(plan.kw, 0), np.greater(plan.kw, 0))
+            if not against.any():
+                break
+            heats = heats ^ against
+        plans.append(plan)
+    return min(plans, key=lambda each: objective(site, each.kw))
+
+
+def _solve(
+    site: SiteProblem,
+    weights: Weights,
+    heats: Sequence[BoolArray],
+    guess_kw: Sequence[FloatArray] | None = None,
+) -> Outputs:
+    program = Program(weights.usual_per_kw * float(np.median([unit_kw(z) for z in site.zones])))
+    plans = [ZonePlan(site, z, weights, each) for z, each in zip(site.zones, heats, strict=True)]
+    for plan in plans:
+        for zone_term in ZONE_TERMS:
+            zone_term(program, plan)
+    for site_term in SITE_TERMS:
+        site_term(program, site, plans)
+    switches = [
+        (mode.running, 1.0 * (mode.sign * output_kw > 0))
+        for plan, output_kw in zip(plans, guess_kw or (), strict=False)
+        for mode in plan.modes
+        if mode.running is not None
     ]
-    if problem.demand_charge_per_kw:
-        per_heat = (1 / problem.heating_cop, 1 / problem.cooling_cop)
-        terms.append(DemandCharge(weights.demand_per_kw, problem.peak_so_far_kw, *per_heat))
-    if problem.max_ramp_kw_per_hour is not None:
-        change_kw = problem.max_ramp_kw_per_hour * problem.step_h
-        first_range_kw = range_kw
-        if problem.hvac_now_kw is not None:
-            now_kw = np.clip(problem.hvac_now_kw, *range_kw)
-            first_range_kw = now_kw + np.array([-change_kw, change_kw])
-        terms.append(RampLimit(change_kw, first_range_kw))
-    heats, cools = problem.hvac_max_kw > 0, problem.hvac_min_kw < 0
-    hvac_kw = solve(terms, len(free_c), heats=heats, cools=cools)
-    hvac_kw[np.abs(hvac_kw) < _ROUNDING_KW] = 0
-    return hvac_kw.clip(problem.hvac_min_kw, problem.hvac_max_kw)
+    columns, values = zip(*switches, strict=True) if switches else ((), ())
+    solution = program.solve((np.hstack(columns), np.hstack(values)) if switches else None)
+    return Outputs([_rounded(plan, solution.values) for plan in plans], solution.optimal)
 
 
-def _objective(problem: PlanProblem, weights: _Weights, hvac_kw: FloatArray) -> float:
-    zone_temp_c = problem.forecast.temperatures_c(hvac_kw)
-    outside_k = float(distance_outside(zone_temp_c, *problem.target_range_c).sum())
-    cost = problem.score(hvac_kw, zone_temp_c).cost
-    discomfort = weights.discomfort_per_step * outside_k / weights.temperature_unit_k
-    return cost / weights.money_unit + discomfort
+def _rounded(plan: ZonePlan, values: FloatArray) -> FloatArray:
+    output_kw, least_kw = plan.output_kw(values), plan.zone.plant.min_running_kw
+    running = np.abs(output_kw) > max(_ROUNDING_K * unit_kw(plan.zone), least_kw / 2)
+    output_kw = np.where(running, np.sign(output_kw) * np.maximum(np.abs(output_kw), least_kw), 0)
+    return output_kw.clip(*plan.zone.output_range_kw)

@@ -1,129 +1,234 @@
-"""The costs and constraints of a plan. A new requirement becomes a new term.
+"""The costs and constraints of a plan. A new one is a function in `ZONE_TERMS` or `SITE_TERMS`."""
 
-A term's fields are numbers or arrays. The solver swaps them for cvxpy parameters, so a term may
-multiply a field by a variable, but not by another field.
-"""
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from dataclasses import dataclass
-from typing import Any
-
-import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array
 
-Value = Any
+from app.planning.problem import Rates, SiteProblem, ZoneProblem
+from app.planning.recurrence import recurrence
+from app.planning.solver import Program
+from app.thermal.series import BoolArray, FloatArray, IntArray
 
-
-class PlanVariables:
-    """Heat for each step. Heating and cooling are both positive, and a mode may be absent."""
-
-    def __init__(self, steps: int, heats: bool, cools: bool) -> None:
-        self.steps = steps
-        self.heating_kw, self.cooling_kw = (
-            cp.Variable(steps, nonneg=True) if present else cp.Constant(np.zeros(steps))
-            for present in (heats, cools)
-        )
-        self.hvac_kw = self.heating_kw - self.cooling_kw
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        """The term's cost, and its constraints."""
-        raise NotImplementedError
+# Discomfort costs this many times the dearest heat that would remove it, so comfort comes first.
+_COMFORT_PRIORITY = 1000
+# Passing the building's limit costs this many times the discomfort that it could avoid.
+_LIMIT_PRIORITY = 100
+# Of equally cheap plans, as when energy is free, this picks the one that uses least.
+_WEAR = 1e-6
+# The most by which a demand charge may exceed the unit of cost, for the solver's precision.
+_WIDEST_COST_RATIO = 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Capacity(Term):
-    """The least and the most output of each mode."""
+class Weights:
+    """Scales of cost, for a kW of output during a step, whatever the currency."""
 
-    heating_range_kw: Value
-    cooling_range_kw: Value
+    usual_per_kw: float
+    discomfort_per_kw: float
 
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        constraints = []
-        for output_kw, range_kw in [
-            (plan.heating_kw, self.heating_range_kw),
-            (plan.cooling_kw, self.cooling_range_kw),
+    @classmethod
+    def of(cls, site: SiteProblem) -> "Weights":
+        modes = [(zone, rates) for zone in site.zones for rates in (zone.heating, zone.cooling)]
+        energy = max(np.abs(site.cost_of(r.electric, r.gas, zone)).max() for zone, r in modes)
+        demand = site.demand_charge_per_kw * max(rates.electric.max() for _, rates in modes)
+        usual = float(max(energy, (energy + demand) / _WIDEST_COST_RATIO)) or 1.0
+        return cls(usual, _COMFORT_PRIORITY * max(float(energy + demand), usual))
+
+    def discomfort_per_k(self, zone: ZoneProblem) -> float:
+        return self.discomfort_per_kw * unit_kw(zone)
+
+
+def unit_kw(zone: ZoneProblem) -> float:
+    """The heat of which one step moves the zone by 1 K."""
+    return 1 / max(float(zone.pulse_response_k_per_kw.max()), 1e-9)
+
+
+@dataclass(eq=False)
+class Mode:
+    """Heating (`sign` 1) or cooling (-1). `output` has a row of columns for each knee."""
+
+    sign: int
+    rates: Rates
+    most_kw: FloatArray
+    output: IntArray
+    running: IntArray | None = None
+
+
+@dataclass(eq=False)
+class ZonePlan:
+    """A zone's columns. `heats` picks the mode that may earn in a step with a negative price."""
+
+    site: SiteProblem
+    zone: ZoneProblem
+    weights: Weights
+    heats: BoolArray
+    modes: list[Mode] = field(default_factory=list)
+
+    def output_kw(self, values: FloatArray) -> FloatArray:
+        output_kw = np.zeros(self.site.steps)
+        for mode in self.modes:
+            output_kw += mode.sign * values[mode.output].sum(axis=0)
+        return output_kw
+
+    def price_per_kw(self, mode: Mode) -> FloatArray:
+        """Of each segment in each step. A later segment never earns more than an earlier one."""
+        costs = self.site.cost_of(mode.rates.electric, mode.rates.gas, self.zone)
+        return np.maximum.accumulate(costs, axis=0)
+
+
+def capacity(program: Program, plan: ZonePlan) -> None:
+    """Makes the columns of output, which the other terms use."""
+    zone = plan.zone
+    lowest_kw, highest_kw = zone.output_range_kw
+    for sign, rates, least_kw, most_kw in [
+        (1, zone.heating, lowest_kw, highest_kw),
+        (-1, zone.cooling, -highest_kw, -lowest_kw),
+    ]:
+        if most_kw.max() > 0:
+            lower_kw, upper_kw = rates.segments_kw(least_kw), rates.segments_kw(most_kw)
+            output = program.columns(upper_kw.shape, lower_kw, upper_kw, unit=unit_kw(zone))
+            plan.modes.append(Mode(sign, rates, most_kw, output))
+
+
+def energy_cost(program: Program, plan: ZonePlan) -> None:
+    """At a negative price, the mode that may not earn pays as much as the other one earns."""
+    prices = [plan.price_per_kw(mode) for mode in plan.modes]
+    for mode, price, other in zip(plan.modes, prices, prices[::-1], strict=True):
+        if len(prices) == 2:
+            price = np.where(plan.heats == (mode.sign > 0), price, np.maximum(price, -other[0]))
+        program.charge(mode.output, price + _WEAR * plan.weights.usual_per_kw)
+
+
+def comfort(program: Program, plan: ZonePlan) -> None:
+    """Soft limits on how far the output lifts the temperature above the idle zone's."""
+    zone, steps = plan.zone, plan.site.steps
+    pulse = zone.pulse_response_k_per_kw
+    # The exact response is dense, which one zone can afford.
+    numerator, denominator = recurrence(pulse) if len(plan.site.zones) > 1 else (pulse, np.ones(1))
+    least_k, most_k = (limit_c - zone.idle_c for limit_c in zone.aim_c)
+    too_cold, too_warm = outside = program.columns((2, steps))
+    program.charge(outside, plan.weights.discomfort_per_k(zone))
+    if len(denominator) == 1:
+        rows = program.rows(steps, least_k, most_k)
+    else:
+        rows = program.rows(steps, 0, 0)
+        program.add_filtered(rows, program.columns(steps, least_k, most_k), -denominator)
+    program.add_filtered(rows, too_cold, denominator)
+    program.add_filtered(rows, too_warm, -denominator)
+    for mode in plan.modes:
+        program.add_filtered(rows, mode.output, mode.sign * numerator)
+
+
+def minimum_run(program: Program, plan: ZonePlan) -> None:
+    """The plant is off, or runs in one mode at `min_running_kw` or more for `min_run_minutes`."""
+    plant, steps, step_h = plan.zone.plant, plan.site.steps, plan.site.step_h
+    if not plant.min_running_kw:
+        return
+    one_mode = program.rows(steps, upper=1)
+    for mode in plan.modes:
+        runs_now = mode.sign * (plant.present_kw or 0) > 0
+        committed = runs_now & (np.arange(steps) < plant.run_steps(step_h, plant.running_minutes))
+        mode.running = program.columns(steps, committed, 1, integer=True)
+        program.add(one_mode, mode.running)
+        for rows, bound_kw in [
+            (program.rows(steps, lower=0), plant.min_running_kw),
+            (program.rows(steps, upper=0), mode.most_kw),
         ]:
-            if output_kw.variables():
-                constraints += [output_kw >= range_kw[0], output_kw <= range_kw[1]]
-        return 0, constraints
+            program.add(rows, mode.output)
+            program.add(rows, mode.running, -bound_kw)
+        if (run_steps := plant.run_steps(step_h)) > 1:
+            starts = program.columns(steps, 0, 1)
+            rows = program.rows(steps, upper=np.eye(1, steps)[0] * runs_now)
+            program.add_filtered(rows, mode.running, np.array([1.0, -1.0]))
+            program.add(rows, starts, -1)
+            rows = program.rows(steps, upper=0)
+            program.add_filtered(rows, starts, np.ones(run_steps))
+            program.add(rows, mode.running, -1)
 
 
-@dataclass(frozen=True, eq=False)
-class EnergyCost(Term):
-    """The cost of one kW of each mode's output, held for each step."""
-
-    heating_per_kw: Value
-    cooling_per_kw: Value
-
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        return self.heating_per_kw @ plan.heating_kw + self.cooling_per_kw @ plan.cooling_kw, []
-
-
-@dataclass(frozen=True, eq=False)
-class Comfort(Term):
-    """Soft limits on how far heat lifts the temperature above the forecast without it.
-
-    Any unit of temperature will do, if all fields share it.
-    """
-
-    pulse_response: Value
-    least_rise: Value
-    most_rise: Value
-    cost_per_step_outside: Value
-
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        too_cold = cp.Variable(plan.steps, nonneg=True)
-        too_warm = cp.Variable(plan.steps, nonneg=True)
-        # Naming the comfortable part makes the dense response appear once, not once for each limit.
-        comfortable = cp.Variable(plan.steps)
-        rise = _convolution_matrix(self.pulse_response, plan.steps) @ plan.hvac_kw
-        return self.cost_per_step_outside * cp.sum(too_cold + too_warm), [
-            rise == comfortable - too_cold + too_warm,
-            comfortable >= self.least_rise,
-            comfortable <= self.most_rise,
-        ]
+def ramp_limit(program: Program, plan: ZonePlan) -> None:
+    """Counts from the present heat. A start or a stop may always jump by `min_running_kw`."""
+    plant, steps = plan.zone.plant, plan.site.steps
+    if plant.max_ramp_kw_per_hour is None:
+        return
+    change_kw = plant.max_ramp_kw_per_hour * plan.site.step_h
+    jump_kw = max(plant.min_running_kw - change_kw, 0)
+    now_kw, first = plant.present_kw, np.arange(steps) == 0
+    for direction in (1, -1):
+        most_kw = np.full(steps, change_kw)
+        most_kw[0] += np.inf if now_kw is None else direction * now_kw
+        rows = program.rows(steps, upper=most_kw)
+        for mode in plan.modes:
+            program.add_filtered(rows, mode.output, direction * mode.sign * np.array([1.0, -1.0]))
+            if jump_kw and mode.running is not None:
+                # `switches` is 1 only where this mode starts or stops in this direction.
+                switches = program.columns(steps, 0, 1)
+                program.add(rows, switches, -jump_kw)
+                ran = first * float(mode.sign * (now_kw or 0) > 0)
+                starting = direction == mode.sign
+                before = program.rows(steps, upper=1 - ran if starting else ran)
+                after = program.rows(steps, upper=0 if starting else 1)
+                program.add(np.array([before, after]), switches)
+                program.add(before[1:], mode.running[:-1], 1 if starting else -1)
+                program.add(after, mode.running, -1 if starting else 1)
 
 
-@dataclass(frozen=True, eq=False)
-class DemandCharge(Term):
-    """A charge on the highest power drawn, where that passes the peak already paid for."""
-
-    cost_per_kw: Value
-    peak_so_far_kw: Value
-    drawn_per_heating_kw: Value
-    drawn_per_cooling_kw: Value
-
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        excess_kw = cp.Variable(nonneg=True)
-        drawn_kw = (
-            self.drawn_per_heating_kw * plan.heating_kw
-            + self.drawn_per_cooling_kw * plan.cooling_kw
-        )
-        return self.cost_per_kw * excess_kw, [drawn_kw <= self.peak_so_far_kw + excess_kw]
-
-
-@dataclass(frozen=True, eq=False)
-class RampLimit(Term):
-    """The most that heat may change from step to step, and the range left to the first step."""
-
-    change_kw: Value
-    first_range_kw: Value
-
-    def formulate(self, plan: PlanVariables) -> tuple[cp.Expression, list[cp.Constraint]]:
-        first_kw = plan.hvac_kw[0]
-        constraints = [first_kw >= self.first_range_kw[0], first_kw <= self.first_range_kw[1]]
-        if plan.steps > 1:
-            change_kw = cp.diff(plan.hvac_kw)
-            constraints += [change_kw <= self.change_kw, -change_kw <= self.change_kw]
-        return 0, constraints
+def caution(program: Program, plan: ZonePlan) -> None:
+    """See `Caution`."""
+    shares, steps = plan.site.caution, plan.site.steps
+    for mode in plan.modes:
+        price = np.abs(plan.price_per_kw(mode)[0]).mean()
+        edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
+        load = (edges_kw[:-1] + edges_kw[1:]) / 2 / edges_kw[-1]
+        program.charge(mode.output, price * (shares.on_heat + shares.on_load * load[:, None]))
+        if shares.on_change and not plan.zone.plant.min_running_kw:
+            now_kw = plan.zone.plant.present_kw
+            most_kw = np.zeros(steps)
+            passive_kw = np.ravel(plan.zone.passive_kw)[0]
+            most_kw[0] = np.inf if now_kw is None else max(mode.sign * (now_kw - passive_kw), 0)
+            rows = program.rows(steps, upper=most_kw)
+            rise = program.columns(steps, unit=unit_kw(plan.zone))
+            program.add_filtered(rows, mode.output, np.array([1.0, -1.0]))
+            program.add(rows, rise, -1)
+            program.charge(rise, price * shares.on_change)
 
 
-def _convolution_matrix(pulse_response: Value, steps: int) -> cp.Expression:
-    """Lower triangular Toeplitz. Built by a sparse map, its zeros never reach the solver."""
-    rows, columns = np.tril_indices(steps)
-    entries = (np.ones(len(rows)), (rows * steps + columns, rows - columns))
-    spread = csr_array(entries, shape=(steps * steps, steps))
-    return cp.reshape(spread @ pulse_response, (steps, steps), order="C")
+def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
+    if site.demand_charge_per_kw:
+        free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
+        excess = program.columns(1, unit=unit_kw(site.zones[0]))
+        program.add(_electric_rows(program, site, plans, free_kw), excess, -1)
+        program.charge(excess, site.demand_charge_per_kw)
+
+
+def power_limit(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
+    """Soft, because the rest of the load or a plant's least output can pass it alone."""
+    if site.max_electric_kw is not None:
+        excess = program.columns(site.steps, unit=unit_kw(site.zones[0]))
+        program.add(_electric_rows(program, site, plans, site.max_electric_kw), excess, -1)
+        program.charge(excess, _LIMIT_PRIORITY * plans[0].weights.discomfort_per_kw)
+
+
+def _electric_rows(
+    program: Program, site: SiteProblem, plans: Sequence[ZonePlan], most_kw: float
+) -> IntArray:
+    rows = program.rows(site.steps, upper=most_kw - site.rest_kw[0])
+    for plan in plans:
+        for mode in plan.modes:
+            program.add(rows, mode.output, mode.rates.electric * (1 + site.caution.on_peak))
+    return rows
+
+
+ZONE_TERMS: tuple[Callable[[Program, ZonePlan], None], ...] = (
+    capacity,
+    energy_cost,
+    comfort,
+    minimum_run,
+    ramp_limit,
+    caution,
+)
+SITE_TERMS: tuple[Callable[[Program, SiteProblem, Sequence[ZonePlan]], None], ...] = (
+    demand_charge,
+    power_limit,
+)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from app.planning.planner import plan_heat
-from app.planning.problem import PlanProblem
+from app.planning.planner import plan_outputs
+from app.planning.problem import Plant, Rates, SiteProblem, ZoneProblem
 from app.thermal.forecast import Responses
 from app.thermal.series import FloatArray
 from benchmarks.energyplus.dataset import replay, true_step_response
@@ -37,7 +37,9 @@ def with_foresight(zone: Zone, planned: Log) -> Log:
         now_kw = hvac_kw[week].reshape(-1, _PLAN_STEP).mean(axis=1)
         free_c = log.true_temp_c[ends] - from_heat.temperatures_c(now_kw)
         forecast = Responses(free_c, rise, from_heat.half_width_k)
-        planned_kw = plan_heat(PlanProblem(forecast, 0.25, *limits_c, prices, *zone.hvac_range_kw))
+        rates = Rates.at_cop(1, len(prices))
+        problem = ZoneProblem(forecast, limits_c, Plant(*zone.hvac_range_kw), rates, rates)
+        (planned_kw,) = plan_outputs(SiteProblem([problem], 0.25, prices)).kw
         # Ever smaller moves let the plan and the zone's answer settle.
         share = 4 / (4 + correction)
         hvac_kw[week] = (now_kw + share * (planned_kw - now_kw)).repeat(_PLAN_STEP)

@@ -1,5 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -9,17 +9,61 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from scipy.optimize import linprog
 
-from app.planning.planner import plan_heat
-from app.planning.problem import PlanProblem
-from app.planning.solver import SolverFailure, solve
-from app.planning.terms import Capacity, EnergyCost
+from app.planning.planner import plan_outputs
+from app.planning.problem import Plant, Rates, SiteProblem, ZoneProblem
+from app.planning.solver import Program, SolverFailure
+from app.planning.thermostats import following_setpoints_c, thermostat_outputs_kw
 from app.simulation.buildings import MEDIUM, SLAB
 from app.thermal.forecast import Responses
-from tests.support.reference_plan import reference_heat_kw
+from tests.support.reference_plan import reference_outputs_kw
+
+
+@dataclass(frozen=True)
+class OneZone:
+    """A site of one, with all its fields in one place."""
+
+    forecast: Responses
+    step_h: float
+    comfort_min_c: np.ndarray
+    comfort_max_c: np.ndarray
+    price_per_kwh: np.ndarray
+    hvac_min_kw: float
+    hvac_max_kw: float
+    heating_cop: float = 1.0
+    cooling_cop: float = 1.0
+    demand_charge_per_kw: float = 0.0
+    peak_so_far_kw: float = 0.0
+    max_ramp_kw_per_hour: float | None = None
+    min_running_kw: float = 0.0
+    min_run_minutes: float = 0.0
+    hvac_now_kw: float | None = None
+    running_minutes: float = np.inf
+    band_margin: float = 0.0
+
+    @property
+    def site(self) -> SiteProblem:
+        zone = ZoneProblem(
+            self.forecast,
+            (self.comfort_min_c, self.comfort_max_c),
+            Plant(**{name: getattr(self, name) for name in Plant.__dataclass_fields__}),
+            Rates.at_cop(self.heating_cop, len(self.price_per_kwh)),
+            Rates.at_cop(self.cooling_cop, len(self.price_per_kwh)),
+            self.band_margin,
+        )
+        bill = {name: getattr(self, name) for name in ("demand_charge_per_kw", "peak_so_far_kw")}
+        return SiteProblem([zone], self.step_h, self.price_per_kwh, **bill)
+
+    def heat_holding_the_limit(self):
+        return thermostat_outputs_kw(self.site, [(self.comfort_min_c, self.comfort_max_c)])[0]
+
+
+def plan_heat(problem: OneZone):
+    return plan_outputs(problem.site).kw[0]
+
 
 HOURS = np.arange(1.0, 25)
 IN_USE = (HOURS >= 8) & (HOURS <= 18)
-DAY = PlanProblem(
+DAY = OneZone(
     Responses(18 - HOURS / 8, MEDIUM.step_response(HOURS), np.full(24, 0.5)),
     step_h=1,
     comfort_min_c=np.where(IN_USE, 21.0, 16.0),
@@ -37,7 +81,7 @@ def drifting(problem, free_response_c):
 
 def score(problem, hvac_kw=None):
     hvac_kw = plan_heat(problem) if hvac_kw is None else hvac_kw
-    return problem.score(hvac_kw, problem.forecast.temperatures_c(hvac_kw))
+    return problem.site.score([hvac_kw])
 
 
 @settings(max_examples=25)
@@ -59,14 +103,14 @@ def test_a_plan_costs_what_the_plain_formulation_does(seed, cop, demand_charge, 
         max_ramp_kw_per_hour=ramp,
         hvac_now_kw=1.0,
     )
-    ours, plain = score(problem), score(problem, reference_heat_kw(problem, "HIGHS"))
+    ours, plain = score(problem), score(problem, reference_outputs_kw(problem.site, "HIGHS")[0])
     assert ours.cost == pytest.approx(plain.cost, rel=1e-4, abs=1e-6)
     assert ours.discomfort_kelvin_hours == pytest.approx(0, abs=1e-6)
 
 
 def test_one_step_needs_the_gap_over_the_response():
     forecast = Responses(np.array([19.0]), np.array([0.5]), np.zeros(1))
-    problem = PlanProblem(forecast, 0.5, *np.array([[21], [24], [0.2]]), 0, 9, heating_cop=4)
+    problem = OneZone(forecast, 0.5, *np.array([[21], [24], [0.2]]), 0, 9, heating_cop=4)
     problem = replace(problem, demand_charge_per_kw=10, peak_so_far_kw=0.25, max_ramp_kw_per_hour=1)
     assert plan_heat(problem) == pytest.approx([4])
     assert vars(score(problem)) == pytest.approx(
@@ -143,7 +187,7 @@ def test_a_negative_price_earns_what_the_best_choice_of_modes_does(free_c):
     prices = np.where(np.isin(np.arange(24), paid), -0.1, 0.2)
     problem = replace(drifting(DAY, free_c), price_per_kwh=prices, hvac_min_kw=-5)
     problem = replace(problem, comfort_min_c=np.full(24, 21.0))
-    rise = np.tril(toeplitz(problem.pulse_response_k_per_kw))
+    rise = np.tril(toeplitz(problem.site.zones[0].pulse_response_k_per_kw))
     rise = np.hstack([rise, -rise])
 
     def least_cost(heats):
@@ -167,7 +211,7 @@ def test_a_day_of_negative_prices_keeps_both_modes_for_comfort():
 
 def test_setpoints_follow_the_plan_and_rest_at_the_limits():
     hvac_kw, zone_temp_c = np.resize([1.0, 0, -1], 24), np.full(24, 22.0)
-    heating_c, cooling_c = DAY.thermostat_setpoints_c(hvac_kw, zone_temp_c)
+    heating_c, cooling_c = following_setpoints_c(DAY.site.zones[0].comfort_c, zone_temp_c, hvac_kw)
     assert (heating_c[9:12].tolist(), cooling_c[9:12].tolist()) == ([22, 21, 21], [24, 24, 22])
 
 
@@ -179,6 +223,9 @@ def test_plans_made_at_once_equal_those_made_in_turn():
 
 
 def test_a_program_without_a_solution_is_an_error():
-    terms = [EnergyCost(np.ones(3), np.ones(3)), Capacity(np.array([2, 1]), np.zeros(2))]
+    program = Program()
+    columns = program.columns(3, upper=1)
+    program.add(program.rows(3, lower=2), columns)
+    program.charge(columns, 1)
     with pytest.raises(SolverFailure, match="Infeasible"):
-        solve(terms, 3, heats=True, cools=False)
+        program.solve()
