@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
@@ -271,7 +272,7 @@ def _optimal_start(
     """With no model, the output is the usual one, its morning recovery moved onto the ramp."""
     setpoints_c = _ramped(zone, comfort_c, step_h, T.fastest_blind)
     window = max(round(_WARM_UP_WITHIN_H / step_h), 1)
-    past = {"size": window, "origin": (window - 1) // 2, "mode": "nearest"}
+    past: dict[str, Any] = {"size": window, "origin": (window - 1) // 2, "mode": "nearest"}
     output_kw = usual_kw.copy()
     for row, sign in enumerate((1, -1)):
         limit_k, setpoint_k = sign * comfort_c[row], sign * setpoints_c[row]

@@ -34,7 +34,9 @@ _CLEARLY_WORSE = 1.25
 _SPIKE_RANGES = 2.0
 # A morning's recovery is over within this time.
 _SUSTAINED_H = 3
-_RIDGE = 1e-3
+# Against each block's strongest term. Where heat and the weather move together, heat is the cause.
+_HEAT_RIDGE = 1e-4
+_WEATHER_RIDGE = 1e-2
 
 
 class MeterScore(BaseModel):
@@ -210,7 +212,8 @@ class _Design:
                 for block in np.split(table[:-1], edges)
             ]
         )
-        matrix = np.vstack([table[:-1].T / scales, np.sqrt(_RIDGE) * np.eye(len(scales))])
+        ridge = np.where(np.arange(len(scales)) < edges[-1], _HEAT_RIDGE, _WEATHER_RIDGE)
+        matrix = np.vstack([table[:-1].T / scales, np.diag(np.sqrt(ridge))])
         weights = nnls(matrix, np.append(table[-1], np.zeros(len(scales))))[0] / scales
         heating, cooling, weather_kw = np.split(weights, edges)
         meter = Meter(heating.reshape(-1, 2), cooling.reshape(-1, 2), weather_kw, np.zeros(0))
