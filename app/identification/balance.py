@@ -26,9 +26,9 @@ class Balance:
     sunlit_k_per_m2: FloatArray
 
     @classmethod
-    def of(cls, model: ThermalModel, series: ZoneSeries) -> "Balance":
+    def of(cls, model: ThermalModel, series: ZoneSeries, step_h: float = _STEP_H) -> "Balance":
         """Step responses are superposed, so the model's own step does not matter."""
-        series = series.coarsened(series.steps_in(_STEP_H))
+        series = series.coarsened(series.steps_in(step_h))
         plant, known = model.state_space, series.usable
         sun = np.zeros(len(series)) if series.solar_w_m2 is None else series.solar_w_m2
         mid_step = series.hour_of_week + series.step_h / 2
@@ -44,6 +44,8 @@ class Balance:
 
         effects_k = {name: effect_k(u, name) for name, u in zip(plant.inputs, inputs, strict=True)}
         explained_c = sum(effects_k.values()) + model.schedule_at(series.hour_of_week)
+        if series.closed is not None:
+            explained_c += effect_k(model.closure_kw(series.closed, mid_step), HVAC)
         unexplained_k = series.zone_temp_c - explained_c
         return cls(model, series, effects_k[HVAC], unexplained_k, effect_k(sun / 1000, HVAC))
 
