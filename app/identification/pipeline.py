@@ -6,26 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.findings import Finding
-from app.identification.candidates import Selection, fit_candidates
+from app.identification.candidates import fit_candidates
 from app.identification.diagnostics import Diagnostics, diagnose
-from app.identification.gate.active import ActiveModel, against_active
-from app.identification.gate.excitation import excitation_findings
-from app.identification.gate.model_checks import broken_guarantees, model_findings
+from app.identification.gate.active import ActiveModel
+from app.identification.gate.decision import decide
 from app.identification.remedies import finding, iso, refused
-from app.identification.report import ModelReport, describe
+from app.identification.report import ModelReport
 from app.identification.screening import limits
+from app.identification.screening.drift import Drift, find_drift
+from app.identification.screening.episodes import without_episodes
 from app.identification.screening.heat_faults import without_mismatches
 from app.identification.screening.lasting_faults import (
-    cause_of_useless_window,
-    heat_out_of_step,
+    fault_behind_no_response,
     newest_data_faulty,
+    unrelated_heat,
 )
-from app.identification.screening.signals import (
-    Screened,
-    has_enough_data,
-    screen,
-    too_little_data,
-)
+from app.identification.screening.signals import Screened, has_enough_data, screen, too_little_data
+from app.identification.screening.timing import timing_findings
 from app.thermal.model import FitError, ThermalModel
 from app.thermal.series import ZoneSeries, true_runs
 
@@ -42,7 +39,6 @@ _MORE_DAYS_MAY_HELP = {
     "heat_never_changes",
     "response_unsettled",
 }
-_LONGEST_LULL_H = 72  # A weekend without heat neither confirms nor contradicts a change.
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +99,28 @@ class _Run:
 
     def identify(self, series: ZoneSeries) -> Outcome:
         self.progress("screening", 0.0)
-        screened = plain = screen(series)
-        if has_enough_data(plain.series):
-            screened = without_mismatches(plain, self.active.model if self.active else None)
+        plain = screen(series)
+        if not has_enough_data(plain.series):
+            lasting_fault = newest_data_faulty(plain, self.active) if self.active else []
+            return Outcome([*lasting_fault, *plain.findings, too_little_data(plain.series)])
+        plain = replace(plain, findings=timing_findings(plain.series) + plain.findings)
+        if refused(plain.findings):
+            return Outcome(plain.findings)
+        plain = without_episodes(plain)
+        screened, days = without_mismatches(plain, self.active.model if self.active else None)
         self.progress("fitting", 0.3)
-        lasting_fault = newest_data_faulty(screened, self.active)
-        if lasting_fault and (followed := self._after_change(plain, screened)):
-            return followed
-        if lasting_fault and self.active:
-            return Outcome(lasting_fault + screened.findings)
+        if lasting_fault := newest_data_faulty(screened, self.active):
+            first = _start_of_last_mismatch(plain, screened)
+            # The first day that stands out may have begun before the change.
+            if followed := self._after_change(plain, first, first + series.steps_in(24)):
+                return followed
+            if self.active:
+                return Outcome(lasting_fault + screened.findings)
+        elif days and (drift := find_drift(days)):
+            first = int(series.nearest_samples(np.array([drift.since_s]))[0])
+            if followed := self._after_change(screened, first, first):
+                return followed
+            screened.findings.append(_drifting(drift))
         return self._fit_and_judge(screened.series, screened.findings)
 
     def widened(self, first: Outcome, series: ZoneSeries, wider: WindowLoader) -> Outcome:
@@ -140,21 +149,19 @@ class _Run:
         widened = finding("info", "window_widened", message, **evidence)
         return replace(kept, findings=[*kept.findings, widened])
 
-    def _after_change(self, plain: Screened, screened: Screened) -> Outcome | None:
+    def _after_change(self, screened: Screened, old_until: int, new_from: int) -> Outcome | None:
         """Days that contradict the older ones show a changed zone, if they pass on their own."""
-        series = plain.series
-        first = len(series)
-        for start, stop in reversed(true_runs(screened.faulty & ~plain.faulty)):
-            if (first - stop) * series.step_h <= _LONGEST_LULL_H:
-                first = start
-        # The first day that stands out may have begun before the change.
-        since = series.part(first + series.steps_in(24), len(series))
+        series = screened.series
+        since = series.part(new_from, len(series))
         if not has_enough_data(since):
             return None
-        message = "The zone answers to heat differently than it did. Only the days since are used."
+        message = (
+            "The zone answers to heat differently than it did. Only the days from "
+            f"{iso(since.start_s)[:10]} on are used."
+        )
         changed = finding("warning", "zone_changed", message, since=iso(since.start_s))
-        rival = self.active or self._fit_and_judge(screened.series.part(0, first), []).as_active()
-        outcome = replace(self, active=rival)._fit_and_judge(since, [changed, *plain.findings])
+        rival = self.active or self._fit_and_judge(series.part(0, old_until), []).as_active()
+        outcome = replace(self, active=rival)._fit_and_judge(since, [changed, *screened.findings])
         return outcome if outcome.accepted else None
 
     def _fit_and_judge(self, series: ZoneSeries, findings: list[Finding]) -> Outcome:
@@ -167,36 +174,47 @@ class _Run:
                 "heat_spread_kw": float(np.ptp(series.hvac_kw[series.usable])),
                 "temperature_spread_k": float(np.ptp(series.zone_temp_c[series.usable])),
             }
-            refusal = finding("refusal", error.code, str(error), **spread)
-            return Outcome(self._explained(refusal, series) + findings)
+            findings = [finding("refusal", error.code, str(error), **spread), *findings]
+            if error.code == "heat_never_changes":
+                findings = fault_behind_no_response(series, self.active) + findings
+            return Outcome(findings)
         self.progress("judging", 0.8)
+        decision = decide(selection, series, self.active, method_was_set=self.method != "auto")
+        findings = decision.findings + findings
+        if decision.report is None:
+            return Outcome(findings)
+        # A fault of the log goes before a refusal that is only its symptom.
+        if decision.uninformative:
+            findings = fault_behind_no_response(series, self.active) + findings
+        elif self.active:
+            findings = unrelated_heat(series, self.active) + findings
         model = selection.candidates[0].fit.model
-        if broken := broken_guarantees(model):
-            return Outcome(broken + findings)
-        report = describe(selection, series)
-        verdict = self._verdict(selection, report, series)
-        return Outcome(verdict + findings, model, report, diagnose(selection, series))
+        return Outcome(findings, model, decision.report, diagnose(selection, series))
 
-    def _verdict(
-        self, selection: Selection, report: ModelReport, series: ZoneSeries
-    ) -> list[Finding]:
-        """Stops at the first stage that refuses: later faults would only hide the cause."""
-        findings = excitation_findings(selection.reference, series)
-        if refused(findings):
-            return self._explained(findings[0], series)
-        if self.active and (stranger := heat_out_of_step(series, self.active)):
-            return stranger
-        findings += model_findings(selection, report)
-        if self.active and not refused(findings):
-            was_set = self.method != "auto"
-            findings.append(against_active(selection, series, self.active, method_was_set=was_set))
-        return findings
 
-    def _explained(self, refusal: Finding, series: ZoneSeries) -> list[Finding]:
-        """Put the cause before a refusal that is only its symptom."""
-        if self.active and refusal.code in ("too_little_excitation", "heat_never_changes"):
-            return [*cause_of_useless_window(series, self.active), refusal]
-        return [refusal]
+def _start_of_last_mismatch(plain: Screened, screened: Screened) -> int:
+    """A weekend without heat neither confirms nor contradicts a change, so it is passed over."""
+    first = len(plain.series)
+    for start, stop in reversed(true_runs(screened.faulty & ~plain.faulty)):
+        if (first - stop) * plain.series.step_h <= limits.LONG_WEEKEND_H:
+            first = start
+    return first
+
+
+def _drifting(drift: Drift) -> Finding:
+    """For a change whose newer days are too few, or too poor, for a model of their own."""
+    lowest, highest = limits.TOLERATED_GAINS
+    message = (
+        f"Since {iso(drift.since_s)[:10]}, the zone answers {drift.factor:.2f} times as strongly to "
+        "the logged heat as before. Those days alone give no model yet."
+    )
+    return finding(
+        "warning" if lowest < drift.factor < highest else "refusal",
+        "response_drifts",
+        message,
+        since=iso(drift.since_s),
+        factor=drift.factor,
+    )
 
 
 def _refusals(outcome: Outcome) -> set[str]:

@@ -36,6 +36,15 @@ REMEDIES: dict[str, str | None] = {
     "heat_sign_flipped": "Log heating as positive and cooling as negative, then send the "
     "readings again.",
     "heat_mismatch": f"{_CHECK_HEAT_POINT}, and that its clock, time zone and unit are right.",
+    "heat_diverted": "If the meter also serves a hot water tank or another zone, log the zone's "
+    "own heat, such as with zero while the diverter valve is open. Forecasts just after an episode "
+    "are less sure until then.",
+    "looks_like_interval_means": "Set the zone's `interval_means`. If only the heat is a mean, "
+    'stamped at its end: {"hvac_kw": "end"}. If every column is a mean, name each with the "start" '
+    'or "end" that its stamp marks, such as {"zone_temp_c": "start", "hvac_kw": "start"}.',
+    "response_drifts": "Check the supply temperature, the flow and the heat meter. The new "
+    "response is followed once it has lasted seven days.",
+    "coarse_meter": "Log the meter with more digits, or log its power instead.",
     "too_little_excitation": _EXPERIMENT,
     "response_uncertain": _EXPERIMENT,
     "response_unsettled": "Wait for a few more days of readings. If something unusual happened in "

@@ -86,3 +86,15 @@ def heat_to_a_tank(
     )
     share = np.round(share, 4)
     return replace(series, hvac_kw=series.hvac_kw * (1 - share * instead) + share * tank_kw)
+
+
+def stamped_at_the_end(series: ZoneSeries, signal: str = "hvac_kw") -> ZoneSeries:
+    """Each step's mean is logged with the time at which the step ends."""
+    return replace(series, **{signal: np.append(np.nan, getattr(series, signal)[:-1])})
+
+
+def as_interval_means(series: ZoneSeries, factor: int) -> ZoneSeries:
+    """Every signal as its mean over `factor` steps, stamped at their start."""
+    series = series.part(0, (len(series) - 1) // factor * factor + 1)
+    means_c = series.zone_temp_c[:-1].reshape(-1, factor).mean(axis=1)
+    return replace(series.coarsened(factor).part(0, -1), zone_temp_c=means_c)

@@ -12,26 +12,16 @@ from scipy.ndimage import binary_opening
 from scipy.signal import lfilter
 
 from app.identification.balance import Balance, changes, rms
-from app.identification.screening.sign_correlation import lockstep, lockstep_lost, lockstep_votes
+from app.identification.screening import limits
+from app.identification.screening.sign_correlation import (
+    correlation_lost,
+    sign_correlation,
+    sign_votes,
+)
 from app.thermal.model import ThermalModel
 from app.thermal.series import BoolArray, FloatArray, ZoneSeries, true_runs
 
 BLOCKS_A_DAY = 4
-
-_CHANGE_H, _MEAN_H = 2, 1
-_LEAST_KNOWN = 0.5
-_LEAST_ERROR_K = 0.06
-_CONFIRMING_GAINS = (0.75, 1.33)
-_CONFIRMING_EFFECT_IN_ERRORS = 1.5
-_RIGHT_GAINS = (0.62, 1.8)
-_WRONG_GAIN_IN_ERRORS = 2.5
-_WRONG_LEVEL_IN_USUAL = 7.5
-_WRONG_LEVEL_SHARE = 0.45
-_IDLE_SHARE = 0.3
-_WRONG_SHAPE_IN_ERRORS = 3.5
-_WRONG_SHAPE_SHARE = 0.5
-_STRANGER_IN_ERRORS = 1.4
-_IN_STEP_QUANTILE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +35,7 @@ class Days:
     """
 
     bounds_s: FloatArray
-    out_of_step: BoolArray
+    uncorrelated: BoolArray
     effect_k: FloatArray
     error_k: FloatArray
     gain: FloatArray
@@ -64,7 +54,7 @@ class Days:
             return _means(values[edges[0] : edges[-1]], BLOCKS_A_DAY * block, block)
 
         effect_k, error_k, sunlit = (
-            changes(series, values, _CHANGE_H, _MEAN_H)
+            changes(series, values, limits.CHANGE_H, limits.CHANGE_H / 2)
             for values in (balance.from_heat_k, balance.unexplained_k, balance.sunlit_k_per_m2)
         )
         # Blinds go up and down, so each day has its own window area. Only the rest is held
@@ -79,7 +69,7 @@ class Days:
         bounds_s = series.times_s[np.column_stack([edges[:-BLOCKS_A_DAY], edges[BLOCKS_A_DAY:]])]
         return cls(
             bounds_s,
-            out_of_step=_out_of_step(logged, bounds_s),
+            uncorrelated=_uncorrelated(logged, bounds_s),
             effect_k=np.sqrt(effect_k2),
             error_k=np.sqrt(np.maximum(apart_from_sun(error_k, error_k), 0)),
             gain=1 + apart_from_sun(effect_k, error_k) / effect_k2,
@@ -91,10 +81,17 @@ class Days:
     @cached_property
     def confirming(self) -> BoolArray:
         """Days on which heat clearly moved the temperature, and by as much as the model says."""
-        clear = self.effect_k > _CONFIRMING_EFFECT_IN_ERRORS * np.maximum(
-            self.error_k, _LEAST_ERROR_K
+        clear = self.effect_k > limits.CLEAR_EFFECT_IN_ERRORS * np.maximum(
+            self.error_k, limits.LEAST_ERROR_K
         )
-        return np.asarray(clear & _within(self.gain, _CONFIRMING_GAINS) & ~self.out_of_step)
+        return np.asarray(clear & _within(self.gain, limits.CONFIRMING_GAINS) & ~self.uncorrelated)
+
+    @cached_property
+    def shows_its_gain(self) -> BoolArray:
+        """Days on which heat clearly moved the temperature, by whatever gain."""
+        rest_k2 = self.error_k**2 - ((self.gain - 1) * self.effect_k) ** 2
+        rest_k = np.sqrt(np.maximum(rest_k2, limits.LEAST_ERROR_K**2))
+        return self.gain * self.effect_k > limits.CLEAR_EFFECT_IN_ERRORS * rest_k
 
     @cached_property
     def unusual_kw(self) -> FloatArray:
@@ -105,61 +102,67 @@ class Days:
     def contradicting(self) -> BoolArray:
         """Days far outside the errors of the confirming ones, and by a large part of the heat.
 
-        People make errors too, so a day that confirms the response is never among these.
+        Occupants cause large errors too, so a day that confirms the response is never among these.
         """
-        wrong = self._wrong_gain() | self._wrong_level() | self._wrong_shape() | self._stranger()
+        wrong = self._wrong_gain() | self._wrong_level() | self._wrong_shape() | self._unrelated()
         return wrong & ~self.confirming
 
     @cached_property
     def usual_error_k(self) -> float:
-        return float(np.maximum(self._usual(self.error_k), _LEAST_ERROR_K))
+        return float(np.maximum(self._usual(self.error_k), limits.LEAST_ERROR_K))
 
     def _wrong_gain(self) -> BoolArray:
-        clear = np.abs(self.gain - 1) * self.effect_k > _WRONG_GAIN_IN_ERRORS * self.usual_error_k
-        return ~_within(self.gain, _RIGHT_GAINS) & clear & (self.effect_k > self.usual_error_k)
+        clear = (
+            np.abs(self.gain - 1) * self.effect_k > limits.CLEAR_MISS_IN_ERRORS * self.usual_error_k
+        )
+        return (
+            ~_within(self.gain, limits.TOLERATED_GAINS)
+            & clear
+            & (self.effect_k > self.usual_error_k)
+        )
 
     def _wrong_level(self) -> BoolArray:
         logged_kw, unusual_kw = np.abs(self.logged_kw), np.abs(self.unusual_kw)
         limit_kw = np.maximum(
-            _WRONG_LEVEL_IN_USUAL * self._usual(unusual_kw),
-            _WRONG_LEVEL_SHARE * np.maximum(logged_kw, self._usual(logged_kw)),
+            limits.LEVEL_MISS_IN_USUAL * self._usual(unusual_kw),
+            limits.MISSED_SHARE * np.maximum(logged_kw, self._usual(logged_kw)),
         )
         # A heated zone that lacks heat while its plant is idle has only lost its people.
-        deserted = (self.unusual_kw * self._usual(self.logged_kw) < 0) & (
-            logged_kw < _IDLE_SHARE * unusual_kw
+        unoccupied = (self.unusual_kw * self._usual(self.logged_kw) < 0) & (
+            logged_kw < limits.UNDELIVERED_SHARE * unusual_kw
         )
-        return np.asarray((unusual_kw - self.sun_doubt_kw > limit_kw) & ~deserted)
+        return np.asarray((unusual_kw - self.sun_doubt_kw > limit_kw) & ~unoccupied)
 
     def _wrong_shape(self) -> BoolArray:
         """Errors beyond those of a tolerable gain, which a rare large swing of heat brings out."""
-        tolerable_k = _within(self.gain, _RIGHT_GAINS) * (self.gain - 1) * self.effect_k
+        tolerable_k = _within(self.gain, limits.TOLERATED_GAINS) * (self.gain - 1) * self.effect_k
         limit_k = np.maximum(
-            _WRONG_SHAPE_IN_ERRORS * self.usual_error_k,
-            _WRONG_SHAPE_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
+            limits.SHAPE_MISS_IN_ERRORS * self.usual_error_k,
+            limits.MISSED_SHARE * np.maximum(self.effect_k, self._usual(self.effect_k)),
         )
         return np.asarray(self.error_k > np.hypot(limit_k, tolerable_k))
 
-    def _stranger(self) -> BoolArray:
-        """An idle meter's noise is out of step too, but it does no harm."""
-        stranger = np.zeros(len(self.error_k), dtype=np.bool_)
-        for first, stop in true_runs(self.out_of_step):
+    def _unrelated(self) -> BoolArray:
+        """An idle meter's noise is uncorrelated too, but it does no harm."""
+        unrelated = np.zeros(len(self.error_k), dtype=np.bool_)
+        for first, stop in true_runs(self.uncorrelated):
             error_k = rms(self.error_k[first:stop])
-            stranger[first:stop] = error_k > _STRANGER_IN_ERRORS * self.usual_error_k
-        return stranger
+            unrelated[first:stop] = error_k > limits.ERROR_GROWTH * self.usual_error_k
+        return unrelated
 
     def _usual(self, values: FloatArray) -> float:
         known = values[self.confirming & np.isfinite(values)]
         return float(np.median(known)) if len(known) >= BLOCKS_A_DAY else np.nan
 
 
-def _within(gain: FloatArray, limits: tuple[float, float]) -> BoolArray:
-    return (gain > limits[0]) & (gain < limits[1])
+def _within(gain: FloatArray, bounds: tuple[float, float]) -> BoolArray:
+    return (gain > bounds[0]) & (gain < bounds[1])
 
 
 def _means(values: FloatArray, width: int, stride: int) -> FloatArray:
     windows = sliding_window_view(values, width)[::stride]
     counts = np.isfinite(windows).sum(axis=1)
-    enough = np.where(counts >= _LEAST_KNOWN * width, counts, np.nan)
+    enough = np.where(counts >= width / 2, counts, np.nan)
     return np.asarray(np.nansum(windows, axis=1) / enough)
 
 
@@ -181,10 +184,11 @@ def _missing_heat_kw(balance: Balance, first: int, block: int) -> FloatArray:
     return missing_kw
 
 
-def _out_of_step(series: ZoneSeries, bounds_s: FloatArray) -> BoolArray:
-    votes = lockstep_votes(series)
+def _uncorrelated(series: ZoneSeries, bounds_s: FloatArray) -> BoolArray:
+    votes = sign_votes(series)
     by_day = [votes[first:last] for first, last in series.nearest_samples(bounds_s)]
-    usual = np.quantile([lockstep(day) for day in by_day if day.any()] or [0], _IN_STEP_QUANTILE)
-    lost = np.array([lockstep_lost(day, float(usual)) for day in by_day])
+    # Above the median, so that faulty days do not set what is usual.
+    usual = np.quantile([sign_correlation(day) for day in by_day if day.any()] or [0], 2 / 3)
+    lost = np.array([correlation_lost(day, float(usual)) for day in by_day])
     # Among so many days, a few in a row fall short by chance.
     return np.asarray(binary_opening(lost, np.ones(BLOCKS_A_DAY, dtype=np.bool_)))

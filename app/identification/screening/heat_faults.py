@@ -1,7 +1,7 @@
 """Find the days on which the logged heat is not the heat that the zone got.
 
 A fit of the whole window bends towards its faults, and then they no longer stand out. So several
-models compete to be the yardstick, and the one that the most days confirm wins.
+reference models are tried, and the one that the most days confirm is used.
 """
 
 from collections.abc import Iterator
@@ -9,22 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.findings import Finding
-from app.identification.gate.excitation import Excitation
 from app.identification.remedies import left_out
+from app.identification.screening import limits
 from app.identification.screening.days import BLOCKS_A_DAY, Days
+from app.identification.screening.reference import credible_model
 from app.identification.screening.signals import Screened
-from app.thermal.model import FitError, ThermalModel
-from app.thermal.multilag.fit import fit_multilag
-from app.thermal.series import BoolArray, ZoneSeries, true_runs
-
-_PARTS = 3
-_BEYOND_DOUBT_SHARE = 0.5
-_MOSTLY = 0.5
-_NO_HEAT_SHARE = 0.02
-_STILL_K = 0.21
-_STILL_SHARE = 0.4
-_UNDELIVERED_SHARE = 0.35
-_FLIPPED_GAIN = -0.5
+from app.thermal.model import ThermalModel
+from app.thermal.series import BoolArray, FloatArray, ZoneSeries, true_runs
 
 SYMPTOMS = {
     "heat_logged_as_zero": "No heat was logged, yet the zone behaved as if its plant ran.",
@@ -35,13 +26,16 @@ SYMPTOMS = {
 }
 
 
-def without_mismatches(screened: Screened, active: ThermalModel | None) -> Screened:
+def without_mismatches(
+    screened: Screened, active: ThermalModel | None
+) -> tuple[Screened, Days | None]:
+    """Also gives the days as they were judged, unless no reference model could be found."""
     series = screened.series
-    days = _judged_by_best_yardstick(series, active)
+    days = _by_best_reference(series, active)
     if days is None or not days.contradicting.any():
-        return screened
-    # The winner may know only part of the window. All the days that it passed judge better.
-    if refitted := _credible_fit(series.without(_samples(series, days, days.contradicting))):
+        return screened, days
+    # That model may know only part of the window. A fit of all the days that passed is better.
+    if refitted := credible_model(series.without(_samples(series, days, days.contradicting))):
         days = Days.of(refitted, series)
 
     faulty = _samples(series, days, days.contradicting)
@@ -59,35 +53,29 @@ def without_mismatches(screened: Screened, active: ThermalModel | None) -> Scree
         findings.append(_finding(cause, series, samples, days, chosen))
         faulty |= samples
     faulty &= series.usable
-    return Screened(series.without(faulty), screened.findings + findings, screened.faulty | faulty)
+    findings = screened.findings + findings
+    return Screened(series.without(faulty), findings, screened.faulty | faulty), days
 
 
-def _judged_by_best_yardstick(series: ZoneSeries, active: ThermalModel | None) -> Days | None:
+def _by_best_reference(series: ZoneSeries, active: ThermalModel | None) -> Days | None:
     best = None
-    for model in filter(None, _yardsticks(series, active)):
+    for model in filter(None, _reference_models(series, active)):
         days = Days.of(model, series)
         if best is None or days.confirming.sum() > best.confirming.sum():
             best = days
         confirmed_share = best.confirming.sum() / BLOCKS_A_DAY / series.usable_days
-        if confirmed_share > _BEYOND_DOUBT_SHARE and not best.contradicting.any():
+        if confirmed_share > 1 / 2 and not best.contradicting.any():
             break
     return best
 
 
-def _yardsticks(series: ZoneSeries, active: ThermalModel | None) -> Iterator[ThermalModel | None]:
+def _reference_models(
+    series: ZoneSeries, active: ThermalModel | None
+) -> Iterator[ThermalModel | None]:
     yield active
-    yield _credible_fit(series)
-    for samples in np.array_split(np.flatnonzero(series.usable), _PARTS):
-        yield _credible_fit(series.part(samples[0], samples[-1] + 1))
-
-
-def _credible_fit(series: ZoneSeries) -> ThermalModel | None:
-    series = series.coarsened(series.steps_in(0.25))
-    try:
-        fit = fit_multilag(series)
-    except FitError:
-        return None
-    return fit.model if Excitation.of(fit, series).enough else None
+    yield credible_model(series)
+    for samples in np.array_split(np.flatnonzero(series.usable), 3):
+        yield credible_model(series.part(samples[0], samples[-1] + 1))
 
 
 def _samples(series: ZoneSeries, days: Days, chosen: BoolArray) -> BoolArray:
@@ -106,23 +94,24 @@ def _zeros_around(series: ZoneSeries, samples: BoolArray) -> BoolArray:
 
 
 def _cause(series: ZoneSeries, days: Days, chosen: BoolArray) -> str:
-    """An episode begins and ends with some good hours, so only its usual day counts."""
+    """An episode begins and ends with some good hours, so its median day decides."""
+    bounds = series.nearest_samples(days.bounds_s[chosen])
+
+    def spreads(values: FloatArray) -> FloatArray:
+        return np.array([np.ptp(values[a:b][series.usable[a:b]]) for a, b in bounds])
+
     logged_kw = np.abs(days.logged_kw[chosen])
     unusual_kw = np.nan_to_num(days.unusual_kw[chosen])
-    if np.mean(logged_kw <= _NO_HEAT_SHARE * np.abs(unusual_kw)) >= _MOSTLY:
-        return "heat_logged_as_zero"
-    temps_c = [series.zone_temp_c[a:b] for a, b in series.nearest_samples(days.bounds_s[chosen])]
-    if np.mean([np.ptp(day[np.isfinite(day)]) <= _STILL_K for day in temps_c]) >= _STILL_SHARE:
-        return "zone_sensor_stuck"
     got_kw = (days.logged_kw[chosen] + unusual_kw) * np.sign(days.logged_kw[chosen])
-    if (
-        np.mean((days.gain[chosen] < _FLIPPED_GAIN) & (got_kw < _FLIPPED_GAIN * logged_kw))
-        >= _MOSTLY
-    ):
-        return "heat_sign_flipped"
-    if np.mean(got_kw < _UNDELIVERED_SHARE * logged_kw) >= _MOSTLY:
-        return "heat_not_delivered"
-    return "heat_mismatch"
+    little = limits.UNDELIVERED_SHARE
+    shown = {
+        "heat_logged_as_zero": (spreads(series.hvac_kw) == 0)
+        & (logged_kw <= little * np.abs(unusual_kw)),
+        "zone_sensor_stuck": spreads(series.zone_temp_c) < limits.STILL_K,
+        "heat_sign_flipped": (days.gain[chosen] < -little) & (got_kw < -little * logged_kw),
+        "heat_not_delivered": got_kw < little * logged_kw,
+    }
+    return next((code for code, on in shown.items() if 2 * on.sum() >= len(on)), "heat_mismatch")
 
 
 def _finding(

@@ -64,3 +64,80 @@ LEAST_PEAK_SUN_W_M2 = 5
 
 CHANGE_H = 2
 """Hours. Changes over this long are clear of sensor noise, yet little flattered by feedback."""
+
+LEAST_ERROR_K = 0.06
+"""Kelvin in such a change. A usual error below a sensor's noise would make any day stand out."""
+
+CONFIRMING_GAINS = (0.75, 1.33)
+"""Observed over predicted effect of heat. A day within a quarter of the model confirms it."""
+
+CLEAR_EFFECT_IN_ERRORS = 1.5
+"""Times the day's error. A smaller effect of heat says little about the response."""
+
+TOLERATED_GAINS = (0.62, 1.8)
+"""Observed over predicted. Feedback and occupants put single days of sound zones this far out."""
+
+CLEAR_MISS_IN_ERRORS = 2.5
+"""Times the usual error. Beyond it, a miss in the effect of heat is not chance."""
+
+SHAPE_MISS_IN_ERRORS = 3.5
+"""Times the usual error, for a miss that no gain explains. Crowds and open doors give less."""
+
+LEVEL_MISS_IN_USUAL = 7.5
+"""Times the median day's missing heat: five standard deviations."""
+
+MISSED_SHARE = 0.47
+"""Share of the heat or of its effect. A smaller miss may be occupants, however unusual."""
+
+UNDELIVERED_SHARE = 0.35
+"""Share of the heat. If less arrives, or less is logged, the fault is named as all or nothing."""
+
+UNDELIVERED_K = 5.0
+"""Kelvin by which a whole window falls short of the active model. No season explains that."""
+
+NEWEST_DAYS = (1, 4)
+"""Days, least and most, over which a fault counts as lasting. The fit holds out four."""
+
+FAULTY_SHARE = 1 / 3
+"""Share of those days. With more left out, too little remains to check a new model on."""
+
+# --- Heat of another time or zone
+
+LEAST_SIGN_CORRELATION = 0.3
+"""From 0 to 1. Below this on good days, as in most hourly logs, its loss cannot be seen."""
+
+KEPT_CORRELATION_SHARE = 0.45
+"""Share of the usual sign correlation. Unrelated heat keeps less, and sound days keep more."""
+
+LOST_IN_SIGMAS = 2.3
+"""Standard errors of that loss: one chance in a hundred."""
+
+ERROR_GROWTH = 1.4
+"""Times the usual error. Uncorrelated heat that costs less, such as idle noise, is harmless."""
+
+# --- Drift in the scale of heat
+
+DRIFT_FACTOR = 1.2
+"""Between the gains of older and newer days. Less leaves the model within 10% of both."""
+
+DRIFT_IN_SIGMAS = 5
+"""Standard errors of that difference. One of 263 sound windows passes both limits."""
+
+# --- Short episodes of heat that does not arrive
+
+EPISODE_PEAK_SHARE = 1 / 3
+"""Share of the plant's usual peak that must go missing. Occupants and model error give less."""
+
+EPISODE_ERROR_SHARE = 0.55
+"""Error with the episodes removed, over that with them. Tanks give 0.1 to 0.4, sound zones 0.7+."""
+
+# --- Time stamps and coarse meters
+
+LEAD_SHARE = 0.2
+"""Share of a step's warming that the next step's heat explains. Sound logs stay under it."""
+
+LEAD_IN_ERRORS = 0.4
+"""That effect over the one-step error. Below it, the timing does not bias the response."""
+
+COARSE_COUNT_MINUTES = 8
+"""Minutes of peak power in one count of an energy meter. Beyond, it hides a plant's cycles."""

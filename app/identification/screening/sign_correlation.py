@@ -1,19 +1,16 @@
 """Do heat and temperature belong together, from one sample to the next?
 
 Another week's heat follows the same schedule, and so explains much of the temperature. But it
-neither causes the small wiggles of this week's temperature nor answers them.
+neither causes the small moves of this week's temperature nor answers them.
 """
 
 import numpy as np
 
+from app.identification.screening import limits
 from app.thermal.series import FloatArray, ZoneSeries
 
-_LEAST_USUAL = 0.3
-LOST_SHARE = 0.45
-_LOST_IN_SIGMAS = 2.3
 
-
-def lockstep_votes(series: ZoneSeries) -> FloatArray:
+def sign_votes(series: ZoneSeries) -> FloatArray:
     """+1 where the temperature bends the way that heat just changed, and heat then turns back.
 
     −1 for the opposite, and 0 where the sample says neither.
@@ -26,13 +23,22 @@ def lockstep_votes(series: ZoneSeries) -> FloatArray:
     return votes
 
 
-def lockstep(votes: FloatArray) -> float:
-    """Near zero for signals that are strangers, and at most 1."""
+def sign_correlation(votes: FloatArray) -> float:
+    """Near zero for unrelated signals, and at most 1."""
     return float(votes.sum() / max(np.count_nonzero(votes), 1))
 
 
-def lockstep_lost(votes: FloatArray, usual: float, share: float = LOST_SHARE) -> bool:
-    """False also where there are too few votes to tell, or there never was much lockstep."""
-    now = lockstep(votes)
+def correlation_lost(
+    votes: FloatArray, usual: float, kept_share: float = limits.KEPT_CORRELATION_SHARE
+) -> bool:
+    """False also where there are too few votes to tell, or there never was much correlation."""
+    now = sign_correlation(votes)
     sigmas = (usual - now) * np.sqrt(np.count_nonzero(votes))
-    return bool(usual >= _LEAST_USUAL and now < share * usual and sigmas > _LOST_IN_SIGMAS)
+    return bool(
+        usual >= limits.LEAST_SIGN_CORRELATION
+        and now < kept_share * usual
+        and sigmas > limits.LOST_IN_SIGMAS
+    )
+
+
+lockstep, lockstep_votes = sign_correlation, sign_votes

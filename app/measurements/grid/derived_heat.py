@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.measurements.grid.coarse_counts import coarse_count_kwh, steadiest_power_kw
 from app.measurements.grid.traces import Staircase, Trace
 from app.measurements.readings import HOUR_US, Samples, merged_times
-from app.thermal.series import FloatArray
+from app.thermal.series import FloatArray, true_runs
 from app.zones.heat_source import HeatKind, HeatSource
 from app.zones.signals import SIGNALS
 
@@ -20,12 +21,16 @@ def meter_power_kw(meter: Trace) -> Staircase:
     """
     counts = _without_glitches(meter.samples)
     starts_us, lengths_us = counts.times_us[:-1], np.diff(counts.times_us)
-    power_kw = np.diff(counts.values) * (HOUR_US / lengths_us)
+    used_kwh = np.diff(counts.values)
+    power_kw = used_kwh * (HOUR_US / lengths_us)
     logged = replace(meter, on_change=False)
     known = (power_kw >= 0) & SIGNALS["hvac_kw"].plausible(power_kw)
     known &= lengths_us <= meter.bridged_us
     if not known.any():
         return Staircase(starts_us[:0], power_kw[:0])
+    if not meter.on_change and (count_kwh := coarse_count_kwh(used_kwh[known])):
+        for first, stop in true_runs(known):
+            power_kw[first:stop] = steadiest_power_kw(counts[first : stop + 1], count_kwh)
 
     starts_us, power_kw, lengths_us = starts_us[known], power_kw[known], lengths_us[known]
     ends_us = starts_us + lengths_us

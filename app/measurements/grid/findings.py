@@ -5,6 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from app.findings import Finding
+from app.identification.remedies import duration_text, finding
+from app.identification.screening import limits
+from app.measurements.grid.coarse_counts import coarse_count_kwh
+from app.measurements.grid.derived_heat import meter_power_kw
 from app.measurements.grid.traces import Trace
 from app.measurements.readings import Readings
 from app.zones.heat_source import METERED, SIGNALS_OF_KIND, HeatSource
@@ -15,14 +19,37 @@ _FEWEST_SILENCES = 3
 def reading_findings(
     readings: Readings, *, heat: HeatSource = METERED, logged_on_change: Collection[str] = ()
 ) -> list[Finding]:
-    """Warnings that explain a refusal for too little data. Include the site's weather."""
+    """Warnings about how signals are logged. Include the site's weather."""
     needed = dict.fromkeys(["zone_temp_c", *heat.signals, "outdoor_temp_c"])
     findings = [_missing(name, readings, heat) for name in needed if name not in readings]
     until_us = (readings.span_us or (0, 0))[1]
     for name in (*needed, "solar_w_m2", "setpoint_c"):
         if name in readings and name not in logged_on_change:
             findings += _on_change(name, Trace.of(readings[name], until_us, on_change=False))
+    if "energy_kwh" in heat.signals and "energy_kwh" in readings:
+        on_change = "energy_kwh" in logged_on_change
+        findings += _coarse_meter(Trace.of(readings["energy_kwh"], until_us, on_change=on_change))
     return findings
+
+
+def _coarse_meter(meter: Trace) -> list[Finding]:
+    used_kwh = np.diff(meter.samples.values)
+    if not (count_kwh := coarse_count_kwh(used_kwh[used_kwh >= 0])):
+        return []
+    power_kw = meter_power_kw(meter).values
+    peak_kw = (
+        np.quantile(power_kw[power_kw > 0], 1 - limits.RARE_SHARE) if (power_kw > 0).any() else 0
+    )
+    if not peak_kw or 60 * count_kwh / peak_kw < limits.COARSE_COUNT_MINUTES:
+        return []
+    message = (
+        f"The meter counts in steps of {count_kwh:.3g} kWh, which take "
+        f"{duration_text(count_kwh / peak_kw)} at full power. If the plant cycles faster than "
+        "that, the model's response to heat is too low."
+    )
+    return [
+        finding("warning", "coarse_meter", message, count_kwh=count_kwh, peak_kw=float(peak_kw))
+    ]
 
 
 def _missing(name: str, readings: Readings, heat: HeatSource) -> Finding:
