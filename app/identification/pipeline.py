@@ -205,8 +205,8 @@ def _drifting(drift: Drift) -> Finding:
     """For a change whose newer days are too few, or too poor, for a model of their own."""
     lowest, highest = limits.TOLERATED_GAINS
     message = (
-        f"Since {iso(drift.since_s)[:10]}, the zone answers {drift.factor:.2f} times as strongly to "
-        "the logged heat as before. Those days alone give no model yet."
+        f"Since {iso(drift.since_s)[:10]}, the zone answers {drift.factor:.2f} times as strongly "
+        "to the logged heat as before. Those days alone give no model yet."
     )
     return finding(
         "warning" if lowest < drift.factor < highest else "refusal",

@@ -102,7 +102,7 @@ class Days:
     def contradicting(self) -> BoolArray:
         """Days far outside the errors of the confirming ones, and by a large part of the heat.
 
-        Occupants cause large errors too, so a day that confirms the response is never among these.
+        Occupants cause large errors too, so a day that confirms the response is never one.
         """
         wrong = self._wrong_gain() | self._wrong_level() | self._wrong_shape() | self._unrelated()
         return wrong & ~self.confirming

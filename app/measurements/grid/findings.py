@@ -58,7 +58,7 @@ def _missing(name: str, readings: Readings, heat: HeatSource) -> Finding:
     ]
     remedy = f"Send {name}."
     if name == "outdoor_temp_c":
-        remedy = f"Send {name} to the zone, or to a site that the zone belongs to."
+        remedy = f"Send {name} to the zone or to its site, or give the site a `weather_source`."
     elif name in heat.signals and (others := [kind for kind in possible if kind != heat.kind]):
         kinds = " or ".join(f"'{kind}'" for kind in others)
         remedy = f"Send {name}, or set the zone's heat to the kind {kinds}, whose signals it logs."

@@ -104,7 +104,12 @@ def series_findings(database: Database, zone: ZoneProfile, series: ZoneSeries) -
     span_us = round(series.start_s * SECOND_US), round(series.end_s * SECOND_US)
     own, shared = load_readings(database, zone, *span_us)
     on_change = [*zone.logged_on_change, *(set(zone.site_logged_on_change) - own.keys())]
-    return reading_findings(Readings(shared | own), heat=zone.heat, logged_on_change=on_change)
+    findings = reading_findings(Readings(shared | own), heat=zone.heat, logged_on_change=on_change)
+    if np.isnan(series.outdoor_temp_c).all():
+        return findings
+    # The site's weather feed can stand in for readings.
+    fed = ("signal_missing", "outdoor_temp_c")
+    return [each for each in findings if (each.code, each.evidence.get("signal")) != fed]
 
 
 def newest_temperature_at(
