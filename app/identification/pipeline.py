@@ -112,13 +112,17 @@ class _Run:
         if lasting_fault := newest_data_faulty(screened, self.active):
             first = _start_of_last_mismatch(plain, screened)
             # The first day that stands out may have begun before the change.
-            if followed := self._after_change(plain, first, first + series.steps_in(24)):
+            since = plain.series.part(first + series.steps_in(24), len(series))
+            if followed := self._after_change(
+                screened.series.part(0, first), since, plain.findings
+            ):
                 return followed
             if self.active:
                 return Outcome(lasting_fault + screened.findings)
         elif days and (drift := find_drift(days)):
             first = int(series.nearest_samples(np.array([drift.since_s]))[0])
-            if followed := self._after_change(screened, first, first):
+            older, since = screened.series.part(0, first), screened.series.part(first, len(series))
+            if followed := self._after_change(older, since, screened.findings):
                 return followed
             screened.findings.append(_drifting(drift))
         return self._fit_and_judge(screened.series, screened.findings)
@@ -149,10 +153,10 @@ class _Run:
         widened = finding("info", "window_widened", message, **evidence)
         return replace(kept, findings=[*kept.findings, widened])
 
-    def _after_change(self, screened: Screened, old_until: int, new_from: int) -> Outcome | None:
+    def _after_change(
+        self, older: ZoneSeries, since: ZoneSeries, findings: list[Finding]
+    ) -> Outcome | None:
         """Days that contradict the older ones show a changed zone, if they pass on their own."""
-        series = screened.series
-        since = series.part(new_from, len(series))
         if not has_enough_data(since):
             return None
         message = (
@@ -160,8 +164,8 @@ class _Run:
             f"{iso(since.start_s)[:10]} on are used."
         )
         changed = finding("warning", "zone_changed", message, since=iso(since.start_s))
-        rival = self.active or self._fit_and_judge(series.part(0, old_until), []).as_active()
-        outcome = replace(self, active=rival)._fit_and_judge(since, [changed, *screened.findings])
+        rival = self.active or self._fit_and_judge(older, []).as_active()
+        outcome = replace(self, active=rival)._fit_and_judge(since, [changed, *findings])
         return outcome if outcome.accepted else None
 
     def _fit_and_judge(self, series: ZoneSeries, findings: list[Finding]) -> Outcome:

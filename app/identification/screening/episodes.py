@@ -26,7 +26,7 @@ def without_episodes(screened: Screened) -> Screened:
     least_kw = limits.EPISODE_PEAK_SHARE * np.quantile(
         size_kw[series.usable], 1 - limits.RARE_SHARE
     )
-    lasting_kw = grey_opening(size_kw, series.steps_in(limits.CHANGE_H))
+    lasting_kw = grey_opening(size_kw, (series.steps_in(limits.CHANGE_H),))
     if not least_kw or not _recur(series, size_kw - lasting_kw > least_kw):
         return screened
     # Episodes can flatten a fit altogether. Heat without its short pulses gives a safer start.

@@ -31,8 +31,8 @@ def newest_data_faulty(screened: Screened, active: ActiveModel | None) -> list[F
     ]
     fault = max(stretches, key=lambda each: each.evidence["periods"][-1]["end"]).code
     message = (
-        f"{share:.0%} of the newest {duration_text(hours)} is faulty ({fault.replace('_', ' ')}), so the "
-        "active model stays."
+        f"{share:.0%} of the newest {duration_text(hours)} is faulty ({fault.replace('_', ' ')}), "
+        "so the active model stays."
     )
     return [finding("refusal", "newest_data_faulty", message, faulty_share=share, newest_h=hours)]
 
@@ -74,12 +74,13 @@ def fault_behind_no_response(series: ZoneSeries, active: ActiveModel | None) -> 
     Tight control and unmeasured heat look the same as a wrong meter, so heat is blamed only on
     positive evidence: a flipped sign that fits, or an active model that it contradicts.
     """
-    if credible_model(replace(series, hvac_kw=-series.hvac_kw)):
+    if flipped := credible_model(replace(series, hvac_kw=-series.hvac_kw)):
         message = (
             "The zone cools when the logged heat rises. With the heat's sign flipped, it behaves "
             "as a zone should."
         )
-        return [finding("refusal", "heat_sign_flipped", message)]
+        rise = float(flipped.state_space.step_response(4))
+        return [finding("refusal", "heat_sign_flipped", message, flipped_response_k_per_kw=rise)]
     if active is None:
         return []
     balance = Balance.of(active.model, series)
