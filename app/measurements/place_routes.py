@@ -15,7 +15,13 @@ from app.api.dependencies import Db
 from app.api.routing import api_router
 from app.measurements import ingest
 from app.measurements.files import MAX_FILE_BYTES
-from app.measurements.imports import IMPORTS_AT_ONCE, ImportQuery, ImportResult, import_file
+from app.measurements.imports import (
+    FILE_BODY,
+    IMPORTS_AT_ONCE,
+    ImportQuery,
+    ImportResult,
+    import_file,
+)
 from app.measurements.points import Points, save_points, saved_points
 from app.measurements.schemas import (
     Deleted,
@@ -26,22 +32,11 @@ from app.measurements.schemas import (
     Selection,
     Stored,
 )
+from app.measurements.site_import.routes import router as site_import_router
 from app.measurements.storage import deletion, retrieval
 from app.zones.lookup import Address, find
 
 _CSV: dict[int | str, Any] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
-_FILE = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "text/csv": {
-                "schema": {"type": "string"},
-                "example": "time,outdoor_temp_c\n2026-01-15T08:00:00Z,-1.5\n",
-            },
-            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-        },
-    }
-}
 
 
 def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]) -> APIRouter:
@@ -110,7 +105,6 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
             headers={"Content-Disposition": saved_as},
         )
 
-    @router.post("/imports", openapi_extra=_FILE, **named("import_{}_file", "Import a {}'s file"))
     async def import_(
         address: Annotated[Address, in_path],
         query: Annotated[ImportQuery, Query()],
@@ -124,6 +118,12 @@ def place_router(word: str, address_in_path: Callable[[str], Awaitable[Address]]
             return await anyio.to_thread.run_sync(
                 import_file, db, caller, address, file, query, limiter=IMPORTS_AT_ONCE
             )
+
+    if word == "site":
+        router.routes += site_import_router.routes
+    else:
+        names = named("import_{}_file", "Import a {}'s file")
+        router.post("/imports", openapi_extra=FILE_BODY, **names)(import_)
 
     @router.get("/signals", **named("list_{}_signals", "List a {}'s signals"))
     def signals(address: Annotated[Address, in_path], caller: Reader, db: Db) -> LoggedSignals:

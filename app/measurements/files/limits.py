@@ -1,18 +1,32 @@
-"""How large a file may be. Ten years of four signals at one minute fit well within each limit."""
+"""How large a file may be. A year of 200 zones with six points each, at 5 minutes, fits."""
 
 from app.errors import TooLarge
 
 MAX_FILE_BYTES = 512 * 2**20
+MAX_SITE_FILE_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2**30
 MAX_LINE_BYTES = 2**20
 MAX_ROWS = 25_000_000
 MAX_OTHER_ROWS = 100_000
 MAX_COLUMNS = 5_000
 MAX_POINTS = 50_000
-MAX_VALUES = 30_000_000
+MAX_VALUES = 130_000_000
+# Of an export in many files.
+MAX_FILES = 20_000
+MAX_EXPORT_BYTES = 4 * 2**30
+MAX_NESTED_ARCHIVES = 3
 # A sheet cannot be read in parts, so workbooks have lower limits.
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_SHEET_CELLS = 10_000_000
+
+
+def memory_bytes(file_bytes: int) -> int:
+    """What reading may take. A file that needs more has been packed to blow up."""
+    return min(640 * 2**20 + 64 * file_bytes, 2560 * 2**20)
+
+
+def time_s(file_bytes: int) -> float:
+    return min(120 + 60 * file_bytes / 2**20, 3600)
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -38,16 +38,14 @@ def damage_explained() -> Iterator[None]:
 
 def unpack(file: IO[bytes]) -> tuple[IO[bytes], zipfile.ZipFile | None]:
     """The content, to be read in parts; and its archive too, if it is a workbook."""
-    check_limit(file.seek(0, io.SEEK_END), limits.MAX_FILE_BYTES, "bytes")
+    check_limit(file.seek(0, io.SEEK_END), limits.MAX_SITE_FILE_BYTES, "bytes")
     if start_of(file).startswith(_GZIP):
         file = cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
         if start_of(file).startswith(_ZIP):
             content = file.read(limits.MAX_WORKBOOK_BYTES + 1)
             check_limit(len(content), limits.MAX_WORKBOOK_BYTES, "bytes when unpacked")
             file = io.BytesIO(content)
-    if start_of(file).startswith(_ZIP):
-        with _zip_faults_explained():
-            archive = zipfile.ZipFile(file)
+    if archive := open_archive(file):
         if "xl/workbook.xml" in archive.namelist():
             return file, archive
         file = _only_member(archive)
@@ -55,6 +53,13 @@ def unpack(file: IO[bytes]) -> tuple[IO[bytes], zipfile.ZipFile | None]:
         if start_of(file).startswith(start):
             raise unreadable(f"The file is {kind}.")
     return file, None
+
+
+def open_archive(file: IO[bytes]) -> zipfile.ZipFile | None:
+    if not start_of(file).startswith(_ZIP):
+        return None
+    with _zip_faults_explained():
+        return zipfile.ZipFile(file)
 
 
 def start_of(file: IO[bytes], size: int = 1024) -> bytes:
@@ -106,7 +111,8 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
     if len(members) != 1:
         raise unreadable(
             f"The file is an archive of {len(members)} files, or a workbook that is not .xlsx.",
-            "Send one export at a time, as CSV or .xlsx.",
+            "Send one export at a time, as CSV or .xlsx, or send the archive to the site's "
+            "imports with zones=auto.",
         )
     check_limit(members[0].file_size, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
     return open_member(archive, members[0])

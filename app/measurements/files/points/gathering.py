@@ -34,6 +34,7 @@ class Point:
 
     `marks` are the decimal marks that its cells prove. `texts` has, by row, the first few cells
     that were no number or had a bad status. `words` are the texts that its labels go on into.
+    In a long table, `row_names` are the cells that name it, and `attribute` is its column's header.
     """
 
     names: list[str]
@@ -42,6 +43,8 @@ class Point:
     unit: str | None
     timezone: tzinfo | None
     sheet: str | None = None
+    row_names: tuple[str, ...] = ()
+    attribute: str | None = None
     kept: bool = False
     unit_in_cells: str | None = None
     stamps: list[Stamps] = field(default_factory=list)
@@ -130,7 +133,8 @@ class Gatherer:
         names = [*own, header, f"column {column.index + 1}"]
         if table.sheet:
             names.insert(-1, f"{table.sheet}!{names[0]}")
-        point = Point(names, bool(own), column.primary, unit, zone, table.sheet)
+        point = Point(names, bool(own), column.primary, unit, zone, table.sheet, key)
+        point.attribute = None if column.primary and not column.names else header
         if column.primary and self._first_primary is None:
             self._first_primary = folded(names[0])
         first = not self.points or folded(names[0]) == self._first_primary

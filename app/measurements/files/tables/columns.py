@@ -18,6 +18,7 @@ from app.measurements.units import recognise
 
 _BEST_NAME = re.compile(r"(object|point) ?name|data source|entity_id|_field|point|name")
 _NAME_WHATEVER_ITS_CELLS = re.compile(r"(name|alias|[ _]id)$")
+_ZONE_HEADER = re.compile(r"(zone|room|raum|salle|unit|vav|box)([ _]?(id|no|nr|number))?")
 _ByRole = Mapping[Role, list[Specimen]]
 
 
@@ -61,9 +62,9 @@ def find_columns(layout: Layout, wanted: Collection[str], stamps: StampReader) -
     for column in others:
         having[role_of(column, wanted, stamps)].append(column)
 
+    instants = set(zip(*(specimens[index].cells for index in times[0]), strict=True))
     generic = [c for c in having["values"] if c.generic] or [c for c in others if c.generic]
     primary = next((found[0] for found in (generic, having["values"]) if len(found) == 1), None)
-    instants = set(zip(*(specimens[index].cells for index in times[0]), strict=True))
     long = bool(generic) or not layout.header or len(instants) < len(layout.sample)
     names = _name_columns(having, primary, long, wanted)
     held = having["values"] + having["empty"] + ([] if names and primary else having["text"])
@@ -103,7 +104,13 @@ def _name_columns(
     if primary and primary.generic:
         rest = having["values"] + having["empty"]
         names += [column for column in rest if _NAME_WHATEVER_ITS_CELLS.search(column.title)]
+    if long and not names:
+        names = [column for column in having["values"] if _is_zone_number(column)]
     return [column.index for column in names]
+
+
+def _is_zone_number(column: Specimen) -> bool:
+    return bool(_ZONE_HEADER.fullmatch(column.title)) and all(map(str.isdigit, column.cells))
 
 
 def _own_times(index: int, times: list[tuple[int, ...]], first_value: int) -> tuple[int, ...]:
