@@ -159,14 +159,14 @@ class _Child:
 
 def serve() -> None:
     """The child's loop. It ends when its parent does, which closes the pipes."""
-    requests, answers = sys.stdin.buffer, sys.stdout.buffer
+    requests, answers = cast(io.BufferedReader, sys.stdin.buffer), sys.stdout.buffer
     sys.stdout = sys.stderr
 
     def tell(kind: str, content: object) -> None:
         pickle.dump((kind, content), answers, protocol=5)
         answers.flush()
 
-    while requests.peek(1):  # type: ignore[attr-defined]
+    while requests.peek(1):
         tell(*_call(requests, lambda *progress: tell("progress", progress)))
 
 

@@ -123,7 +123,10 @@ def runtime_unit(name: str) -> str | None:
 
 def identifies(name: str) -> bool:
     """False for a header such as `Value (°F)` or `column 2`, which any point's file may have."""
-    return not (_ANONYMOUS.fullmatch(split_unit(name)[0]) or recognise(name))
+    bare = split_unit(name)[0]
+    # Brackets may hold a unit that is not known here, such as (in/wc) or (%RH).
+    bare = re.sub(r" ?[(\[][^()\[\]]{1,6}[)\]]$", "", bare)
+    return not (_ANONYMOUS.fullmatch(bare) or recognise(name))
 
 
 def standard_signal(name: str) -> Signal | None:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -37,7 +38,8 @@ _MONTHS = (
 )
 # What differs between two exports of the same point: a date, or the number of a part or a copy.
 _OF_THIS_EXPORT = re.compile(
-    r"(?i)(?<!\d)20[0-4]\d([-_.]?)(?:0\d|1[0-2])(?:\1[0-3]\d(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){1,2}Z?)?)?"
+    r"(?i)(?<!\d)20[0-4]\d([-_.]?)(?:0\d|1[0-2])"
+    r"(?:\1[0-3]\d(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){1,2}Z?)?)?"
     r"(?!\d)|(?<!\d)\d\d?[-_.]\d\d?[-_.]20\d\d(?!\d)"
     rf"|(?<![^\W\d_])(?:{_MONTHS})(?![^\W\d_])(?:[-_ ]?20\d\d)?|20\d\d[-_ ]?(?:{_MONTHS}|q[1-4])\b"
     r"|\(\d+\)|(?<![a-z])(?:part|page|teil|week|kw|sheet|tabelle|feuil+e?)[-_ ]?\d+"
@@ -224,7 +226,7 @@ def _overlap(spans_us: list[tuple[int, int]]) -> bool:
     spans_us = sorted(spans_us)
     return any(
         2 * (min(stop, next_stop) - next_start) >= max(stop - start, next_stop - next_start)
-        for (start, stop), (next_start, next_stop) in zip(spans_us, spans_us[1:], strict=False)
+        for (start, stop), (next_start, next_stop) in pairwise(spans_us)
     )
 
 

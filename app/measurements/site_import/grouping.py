@@ -62,11 +62,8 @@ def describe(point: SitePoint, pattern: str, options: FileOptions) -> Candidate:
     for signal in SIGNALS.values():
         ending = folded(options.point_of(signal) or "")
         rest = folded(point.name).removesuffix(ending)
-        if (
-            (ending
-            and rest != folded(point.name)
-            and not (rest[-1:] + ending[0]).isalpha())
-            or (ending and not rest)
+        if (ending and rest != folded(point.name) and not (rest[-1:] + ending[0]).isalpha()) or (
+            ending and not rest
         ):
             zones = [zone for zone, part in splits if folded(part) == ending]
             name = read_name(point.name[: len(rest)])

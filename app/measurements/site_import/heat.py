@@ -122,8 +122,7 @@ def _suit_roles_to_each_other(zone: Group, heat: HeatSource | None) -> None:
     if "energy_kwh" in needed and not zone.having("energy_kwh"):
         recast("hvac_kw" if zone.having("hvac_kw") else "electric_kw", "energy_kwh")
     if not zone.having("valve_percent") and "cooling_valve_percent" not in needed:
-        if not any(member.role.unit for member in zone.having("cooling_valve_percent")):
-            recast("cooling_valve_percent", "valve_percent", mode="cooling")
+        recast("cooling_valve_percent", "valve_percent", mode="cooling")
     # With a constant flow, which a user can give later, the fan says when air is supplied.
     if zone.having("supply_air_temp_c") and not zone.has_heat:
         for member in zone.members:

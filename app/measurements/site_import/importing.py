@@ -260,7 +260,7 @@ def _settled_zone(
     found: ImportedZone,
     given: bool,
 ) -> Zone:
-    """Make the zone, or give it a heat: the one that a user has `given`, or a guess if it has none."""
+    """Make the zone, or set its heat: to one that a user has `given`, or if it has none yet."""
     settings: dict[str, Any] = {}
     if zone is None:
         if not caller.may("admin"):

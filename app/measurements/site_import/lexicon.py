@@ -121,7 +121,7 @@ name: east west north south nord sud sued ost est ouest sunroom boilerroom poolr
 
 
 def _parsed(lines: str) -> dict[str, frozenset[str]]:
-    words = {}
+    words: dict[str, frozenset[str]] = {}
     for line in lines.replace("\n  ", " ").strip().split("\n"):
         tags, _, spellings = line.partition(":")
         words |= dict.fromkeys(spellings.split(), frozenset(tags.split()))

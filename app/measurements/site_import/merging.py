@@ -14,7 +14,7 @@ from app.zones.tables import Site, Zone
 
 _MOST_NAMED = 5
 # Two exports of one reading may round it differently.
-_SAME = {"rtol": 1e-4, "atol": 1e-3}
+_ROUNDING = 1e-3
 
 
 def has_signal(session: Session, zone: Zone, signal: str) -> bool:
@@ -58,7 +58,9 @@ def replaced_values(
         before, after = old.values[at][same_time], new.values[same_time]
         if _is_running_total(signal, saved):
             before, after = np.diff(before), np.diff(after)
-        counts[signal] = int(np.count_nonzero(~np.isclose(before, after, **_SAME)))
+        counts[signal] = int(
+            np.count_nonzero(~np.isclose(before, after, rtol=_ROUNDING / 10, atol=_ROUNDING))
+        )
     return {signal: count for signal, count in counts.items() if count}
 
 

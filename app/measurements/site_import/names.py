@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from app.measurements.site_import.lexicon import NAMING, PREFIXES, SUFFIXES, WORDS
 from app.measurements.units import recognise
@@ -70,9 +71,7 @@ class Name:
     def _room_follows_handler(self) -> bool:
         last = max(i for i, token in enumerate(self.tokens) if "handler" in token.tags)
         rest = self.tokens[last:]
-        return any(
-            "place" in a.tags and b.names_a_place for a, b in zip(rest, rest[1:], strict=False)
-        )
+        return any("place" in a.tags and b.names_a_place for a, b in pairwise(rest))
 
     @property
     def tags(self) -> Tags:
@@ -145,7 +144,7 @@ def _camel_spans(word: str, offset: int) -> list[tuple[int, int]]:
         if word[i].isupper() and (word[i - 1].islower() or word[i + 1 : i + 2].islower())
     ]
     edges = [0, *([] if _plain(word) in WORDS else cuts), len(word)]
-    return [(offset + a, offset + b) for a, b in zip(edges, edges[1:], strict=False)]
+    return [(offset + a, offset + b) for a, b in pairwise(edges)]
 
 
 @lru_cache(maxsize=2**14)

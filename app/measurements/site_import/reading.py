@@ -331,8 +331,8 @@ def natural_order(text: str) -> list[tuple[int, str]]:
 def _temperature_scale(export: Export, mapping: SiteMapping, options: FileOptions) -> str | None:
     given = {options.unit_of(signal) for signal in SIGNALS.values()}
     stated = {point.values.unit for point in export.points} | {p.unit for p in mapping.points}
-    scales = [units & set(units_of("temperature")) for units in (given, stated)]
-    return next((min(units) for units in scales if len(units) == 1), None)
+    scales = [[u for u in units_of("temperature") if u in units] for units in (given, stated)]
+    return next((units[0] for units in scales if len(units) == 1), None)
 
 
 def _place_contents(chosen: list[Reading]) -> PlaceContents:

@@ -212,10 +212,10 @@ def _output(tags: Tags, values: Values) -> Role:
     if "outdoor" in tags and not mode:
         return Role("outdoor_temp_c", "Its name does not say that it is a temperature.", rank=-1)
     runs = tags & {"runtime", "numbered", "compressor", "aux"} or values.switches
-    if runs and "percent" not in tags and (mode or tags & {"compressor", "valve", "hvac"}):
-        if "valve" not in tags or values.switches:
-            doubt = None if mode else "Its name does not say whether it heats or cools."
-            return Role("on_off", doubt, mode, rank=1 + ("status" in tags))
+    runs = runs and "percent" not in tags and ("valve" not in tags or values.switches)
+    if runs and (mode or tags & {"compressor", "valve", "hvac"}):
+        doubt = None if mode else "Its name does not say whether it heats or cools."
+        return Role("on_off", doubt, mode, rank=1 + ("status" in tags))
     if "stage" in tags and "percent" not in tags:
         return Role("stage", mode=mode)
     if "valve" in tags or (mode and tags & {"output", "percent"}):

@@ -94,7 +94,7 @@ class PointReader:
             unit = self._guessed_unit(point, signal)
             reading.guesses += [f"Its unit is taken to be {unit}."] if unit else []
         # As a saved unit, it serves only where the file states none.
-        saved = SavedPoint.model_construct(**dict(spelling) | {"unit": unit})
+        saved = SavedPoint(**dict(spelling)).model_copy(update={"unit": unit})
         given = self.options.spelling_of(signal).model_copy(update={"unit": None})
         parts: list[Sampled] = []
         try:

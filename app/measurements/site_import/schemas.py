@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -15,6 +15,10 @@ from app.zones.heat_source import HeatSource
 from app.zones.signals import METER_SIGNALS, SIGNALS, SITE_SIGNALS
 
 _MOST_WILDCARDS = 3
+_EXAMPLE: dict[str, Any] = {
+    "points": [{"name": "B12.RT", "signal": "zone_temp_c", "zones": ["B12"], "unit": "degC"}],
+    "zones": [{"id": "B12", "heat": {"kind": "valve", "rated_kw": 2.5}}],
+}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -78,14 +82,13 @@ class MappedZone(BaseModel):
 class SiteMapping(BaseModel):
     """Where each point goes. Points that it does not list are recognised by their names."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [_EXAMPLE]})
 
     pattern: ZonePattern = Field(default="auto", description="As an import's `zones`.")
     date_order: DateOrder | None = Field(default=None, description="For files that do not tell.")
     points: list[MappedPoint] = Field(
         default=[],
         max_length=MAX_POINTS,
-        examples=[[{"name": "B12.RT", "signal": "zone_temp_c", "zones": ["12"], "unit": "degC"}]],
     )
     zones: list[MappedZone] = Field(
         default=[], max_length=MAX_POINTS, description="The heat that the next import gives a zone."

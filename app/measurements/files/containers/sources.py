@@ -153,7 +153,8 @@ def _find_separator(
     start: str, stamps: StampReader, dated: Callable[[Iterator[Row]], Iterator[Row]]
 ) -> tuple[str, Layout] | None:
     """The separator that sets times apart in most rows."""
-    layouts, faults = {}, []
+    layouts: dict[str, Layout] = {}
+    faults: list[AppError] = []
     for separator in filter(start.__contains__, _SEPARATORS):
         if separator == " " and (layouts or faults):
             break
@@ -193,7 +194,11 @@ def _line_protocol(texts: Iterator[str], encoding: str, notes: Notes) -> Table:
                     check_limit(malformed, limits.MAX_OTHER_ROWS, "malformed lines")
                     continue
                 time = str(line.timestamp)
-                for key, value in line.fields.items():
+                fields = line.fields
+                # Home Assistant writes `off` as value=0 too, but `heat` only as a state.
+                if "value" not in fields and isinstance(fields.get("state"), str):
+                    fields = {**fields, "value": fields["state"]}
+                for key, value in fields.items():
                     yield str(number), time, key, f"{line.series} {key}", cell_text(value)
             lines_before += text.count("\n")
 

@@ -68,6 +68,8 @@ _OFFSET = re.compile(
 _HALF_DAY = re.compile(r"(?<![^\W0-9_])[^\W0-9_]\. ?[^\W0-9_]\b\.?|[^\W0-9_]+")
 _COUNT = re.compile(r" *(?P<count>0+)(?:[.,](?P<fraction>0+))? *")
 _COMPACT_DATE = re.compile(r" *(?P<year>0000)(?P<month>00)(?P<day>00)[Tt_ ]*")
+# A period is read as its start.
+_PERIOD = re.compile(r"(.*0[-./]0.*0:00\S*) [-–] (?:\S*0[-./]0\S* )?00?:00\S*(?: \([A-Z/]+\))?")
 _UTC = ("Z", "UT", "UTC", "GMT")
 # Spares loading every language only to find that EST is not a word for PM.
 _USUAL_ZONE = re.compile(r"Z|UTC|[A-Z]{2,3}T")
@@ -85,6 +87,8 @@ def read_shape(text: str, timezone: str) -> Shape | None:
     """What a shape means, or None if it is not that of a time."""
     if len(text) >= LONGEST_TIME:
         return None
+    if period := _PERIOD.fullmatch(text):
+        text = period[1]
     if (count := _COUNT.fullmatch(text)) and len(count["count"]) in _COUNT_US:
         spans = _spans(count)
         first, stop = spans["count"]
