@@ -12,10 +12,10 @@ from app.settings import Settings
 from app.training import queue
 from app.training.history import find_run, find_site_run
 from app.training.queue import lock_queue
-from app.training.schedule import plan_next_run
+from app.training.schedule import plan_next_runs
 from app.training.schemas import Training, TrainingRequest
 from app.training.site_schedule import add_site_run
-from app.training.tables import PENDING, Run, Schedule
+from app.training.tables import PENDING, Run
 from app.zones.lookup import find_site, find_zone
 from app.zones.tables import Site, Zone
 from app.zones.zones import audit_change
@@ -24,11 +24,11 @@ from app.zones.zones import audit_change
 def request_run(
     session: Session, settings: Settings, caller: Caller, zone: Zone, request: TrainingRequest
 ) -> Training:
-    """The run stands in for the zone's next scheduled one."""
+    """The run replaces the zone's next scheduled one."""
     now = lock_queue(session, zone_id=zone.id)
     zone = find_zone(session, caller, zone.name)  # It may have been deleted before the lock.
     _check_limits(session, settings, [zone])
-    run = _queue_zone(session, caller, zone, request, now)
+    (run,) = _queue_zones(session, caller, [zone], request, now)
     session.flush()
     queue.wake_on_commit(session)
     return Training.model_validate(run)
@@ -52,8 +52,8 @@ def request_site_run(
     site_run = _new_run(caller, request, now)
     add_site_run(session, site.id, site_run)
     session.flush()
-    for zone in zones:
-        _queue_zone(session, caller, zone, request, now).site_run_id = site_run.id
+    for run in _queue_zones(session, caller, zones, request, now):
+        run.site_run_id = site_run.id
     session.flush()
     queue.wake_on_commit(session)
     return site_run.id
@@ -84,8 +84,11 @@ def cancel_site_run(session: Session, caller: Caller, site: Site, run_id: int) -
     audit_change(session, caller, site, "training.cancelled", training_id=run_id)
 
 
-def _new_run(caller: Caller, request: TrainingRequest, now: datetime) -> Run:
+def _new_run(
+    caller: Caller, request: TrainingRequest, now: datetime, zone_id: int | None = None
+) -> Run:
     return Run(
+        zone_id=zone_id,
         trigger="request",
         requested_by=caller.name,
         method=request.method,
@@ -96,16 +99,15 @@ def _new_run(caller: Caller, request: TrainingRequest, now: datetime) -> Run:
     )
 
 
-def _queue_zone(
-    session: Session, caller: Caller, zone: Zone, request: TrainingRequest, now: datetime
-) -> Run:
-    # An empty zone is still trained as soon as it has data, and a trial fit delays nothing.
-    if zone.revision and request.activate:
-        plan_next_run(session, zone, session.get(Schedule, zone.id), now)
-    run = _new_run(caller, request, now)
-    run.zone_id = zone.id
-    session.add(run)
-    return run
+def _queue_zones(
+    session: Session, caller: Caller, zones: Sequence[Zone], request: TrainingRequest, now: datetime
+) -> list[Run]:
+    # A run that activates nothing delays no scheduled one, and nor does that of an empty zone.
+    if request.activate:
+        plan_next_runs(session, [zone.id for zone in zones if zone.revision], now)
+    runs = [_new_run(caller, request, now, zone.id) for zone in zones]
+    session.add_all(runs)
+    return runs
 
 
 def _check_limits(session: Session, settings: Settings, zones: Sequence[Zone]) -> None:

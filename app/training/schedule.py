@@ -1,5 +1,6 @@
 """When each zone is next due, and the scheduler that queues its run then."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -25,7 +26,7 @@ _READING_SETTINGS = Zone.timezone + cast(Zone.heat, Text) + cast(Zone.interval_m
 
 TICK_S = 2
 _MAX_TICKS_WHILE_READINGS_ARRIVE = 10
-_ZONES_PER_TRANSACTION = 200
+_ZONES_PER_BATCH = 200
 
 
 def next_run_time(zone_id: int, interval: timedelta, last_run_at: datetime) -> datetime:
@@ -66,21 +67,26 @@ def queue_due(session: Session, zone_ids: list[int]) -> None:
     due = due_zones(now).where(Zone.id.in_(zone_ids)).add_columns(Schedule)
     # A zone that is being deleted is skipped, as waiting for it would hold up the queue.
     due = due.with_for_update(read=True, key_share=True, of=Zone, skip_locked=True)
-    for zone, schedule in session.execute(due).all():
+    rows = session.execute(due).all()
+    for zone, schedule in rows:
         drifting = schedule is not None and schedule.due_at == schedule.brought_forward_at
         trigger = "drift" if drifting else "schedule"
         session.add(Run(zone_id=zone.id, trigger=trigger, created_at=now, due_at=now))
-        plan_next_run(session, zone, schedule, now)
+    plan_next_runs(session, [zone.id for zone, _ in rows], now)
     queue.wake_on_commit(session)
 
 
-def plan_next_run(session: Session, zone: Zone, schedule: Schedule | None, now: datetime) -> None:
-    """Call in the transaction that queues a run, so that a restart neither loses nor doubles it."""
-    schedule = schedule or Schedule(zone_id=zone.id)
-    schedule.last_run_at = now
-    schedule.reading_settings = session.scalar(select(_READING_SETTINGS).where(Zone.id == zone.id))
-    _set_due_time(schedule, zone.retrain_every_minutes)
-    session.add(schedule)
+def plan_next_runs(session: Session, zone_ids: Sequence[int], now: datetime) -> None:
+    """Call in the transaction that queues their runs, so that a restart loses or doubles none."""
+    zones = select(Zone.id, Zone.retrain_every_minutes, _READING_SETTINGS, Schedule)
+    zones = zones.outerjoin(Schedule)
+    for first in range(0, len(zone_ids), _ZONES_PER_BATCH):
+        batch = zones.where(Zone.id.in_(zone_ids[first : first + _ZONES_PER_BATCH]))
+        for zone_id, minutes, reading_settings, stored in session.execute(batch).all():
+            schedule = stored or Schedule(zone_id=zone_id)
+            schedule.last_run_at, schedule.reading_settings = now, reading_settings
+            _set_due_time(schedule, minutes)
+            session.add(schedule)
 
 
 def changed_intervals() -> Select[Schedule, int | None]:
@@ -154,9 +160,9 @@ class Scheduler:
         due = due_zones(utc_now()).with_only_columns(Zone.id, Zone.revision)
         with self._database.read() as session:
             zone_ids = self._zones.settled({row.id: row.revision for row in session.execute(due)})
-        for first in range(0, len(zone_ids), _ZONES_PER_TRANSACTION):
+        for first in range(0, len(zone_ids), _ZONES_PER_BATCH):
             with self._database.write() as session:
-                queue_due(session, zone_ids[first : first + _ZONES_PER_TRANSACTION])
+                queue_due(session, zone_ids[first : first + _ZONES_PER_BATCH])
         with self._database.read() as session:
             site_ids = self._sites.settled(due_sites(session, utc_now()))
         if site_ids:

@@ -68,6 +68,7 @@ class MeterTraining(BaseModel):
     """The fit of the site's meter model."""
 
     status: RunStatus = Field(description="As for a zone's run, or `skipped` without a meter.")
+    version: int | None = Field(description="The meter model that an accepted fit made.")
     activated: bool = Field(description="Whether plans now use this fit.")
     findings: list[Finding]
 

@@ -1,5 +1,6 @@
 """Watching the processes that a test has started."""
 
+import pickle
 from contextlib import suppress
 
 import psutil
@@ -33,3 +34,8 @@ def freeze_next_fit(parent_pid, older=()) -> int:
     child = wait_until(fit_process, "a fit process")
     child.suspend()
     return child.pid
+
+
+def call_in_this_process(process, function, arguments, watch):
+    """In place of `SupervisedProcess.call`, where starting a fit process would only take time."""
+    return pickle.loads(pickle.dumps(function(*arguments, lambda *progress: None)))

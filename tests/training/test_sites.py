@@ -1,5 +1,6 @@
 """Training a whole site, and waiting for its import."""
 
+import threading
 from datetime import timedelta
 
 import numpy as np
@@ -11,11 +12,15 @@ from app.jobs.holds import hold_training
 from app.jobs.tables import TrainingHold
 from app.measurements.readings import Readings, Samples
 from app.measurements.storage.storing import store
+from app.meters.tables import MeterVersion
 from app.training import history, requests
+from app.training.execution.supervisor import SupervisedProcess
+from app.training.retention import apply_run_retention
 from app.training.schedule import Scheduler
 from app.training.schemas import TrainingRequest
 from app.training.tables import Run
 from app.zones.tables import Site, Zone
+from tests.control.campus import Campus
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
 from tests.training.examples import (
@@ -28,6 +33,7 @@ from tests.training.examples import (
     store_zone,
     verdict_on,
 )
+from tests.training.processes import call_in_this_process
 
 TRAININGS = "/v1/sites/campus/trainings"
 
@@ -174,3 +180,31 @@ def test_the_scheduler_refits_the_meter_model_after_the_zones(database, campus, 
     assert not site_is_fitted()
     store_zone(database, zone="a", window_days=40)
     assert site_is_fitted()
+
+
+@both_engines
+def test_a_site_training_stores_the_meter_model_and_retention_spares_the_active_one(
+    client, database, monkeypatch
+):
+    monkeypatch.setattr(SupervisedProcess, "call", call_in_this_process)
+    site = Campus(client, database)
+    site.add_zone("office", modelled=False)
+    site.add_meter(zones=1)
+
+    def meter_model(**body):
+        answer = client.post(f"{TRAININGS}?wait=true", json={"method": "multilag"} | body)
+        fit = answer.json()["meter_model"]
+        return fit["status"], fit["version"], fit["activated"]
+
+    assert meter_model() == ("accepted", 1, True)
+    assert meter_model(activate=False) == ("accepted", 2, False)
+    assert meter_model(activate=False) == ("accepted", 3, False)
+    with database.write() as session:
+        long_ago = utc_now() - timedelta(days=10)
+        session.execute(update(MeterVersion).values(created_at=long_ago))
+        session.execute(update(Run).values(finished_at=long_ago))
+    apply_run_retention(database, 9, threading.Event())
+    kept = client.get(TRAININGS).json()["trainings"]
+    assert [training["meter_model"]["version"] for training in kept] == [3, 1]
+    assert client.get("/v1/sites/campus/meter-models/active").json()["version"] == 1
+    assert client.get("/v1/sites/campus/meter-models/2").status_code == 404

@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sqlalchemy import select
 
+from app.database.base import utc_now
 from app.measurements.grid.loading import load_series
 from app.measurements.readings import Readings, Samples
 from app.measurements.storage.storing import store
 from app.monitoring.live_errors import live_errors
 from app.training.queue import claim_next
-from app.training.schedule import Scheduler, plan_next_run
+from app.training.schedule import Scheduler, plan_next_runs
 from app.training.tables import Run
 from app.versions.heat_change import heat_factor
 from app.zones.heat_source import HeatSource
@@ -166,8 +167,7 @@ def test_another_kind_of_heat_withholds_the_model_until_a_refit(
 )
 def test_settings_that_change_the_past_bring_a_run_at_once(database, valve_zone, change, runs):
     with database.write() as session:
-        zone = session.get(Zone, 1)
-        plan_next_run(session, zone, None, zone.history_changed_at + timedelta(seconds=1))
+        plan_next_runs(session, [1], utc_now())
     with database.write() as session:
         for name, value in change.items():
             setattr(session.get(Zone, 1), name, value)

@@ -14,6 +14,7 @@ from app.zones.tables import Site
 from tests.feeds.weather_server import weather_server
 from tests.support.processes import wait_until
 from tests.training.examples import claim, days, queue_run, store_zone, verdict_on
+from tests.training.processes import call_in_this_process
 
 
 @pytest.mark.parametrize(("chosen", "is_widened"), [({}, True), ({"window_days": 28}, False)])
@@ -43,11 +44,11 @@ def test_weather_is_fetched_before_the_fit_while_the_lease_is_kept(database, set
     def answer_slowly(path, document):
         events.append(wait_until(stage, "the lease to be renewed", 30))
 
-    def fit_in_this_process(self, function, arguments, watch):
+    def fit(*arguments):
         events.append("fit")
-        return function(*arguments, lambda *progress: None)
+        return call_in_this_process(*arguments)
 
-    monkeypatch.setattr(SupervisedProcess, "call", fit_in_this_process)
+    monkeypatch.setattr(SupervisedProcess, "call", fit)
     with weather_server() as server:
         server.spoil = answer_slowly
         urls = {
