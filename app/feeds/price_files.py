@@ -15,6 +15,7 @@ from app.errors import InvalidInput, TooLarge
 from app.feeds.price_schemas import MAX_PRICE_PER_KWH, MAX_PRICES, PriceRequest, PricesStored
 from app.feeds.prices import save_price_request, save_prices
 from app.measurements.files import read_column
+from app.measurements.files.isolation import isolated
 from app.measurements.files.options import DateOrder, DecimalMark, FileOptions
 from app.thermal.series import FloatArray
 from app.zones.lookup import find_site
@@ -68,8 +69,8 @@ def import_prices(
             return save_price_request(session, caller, site_name, request)
 
     options = FileOptions.model_validate(query.model_dump(exclude={"price", "price_unit"}))
-    samples, header, skipped, warnings = read_column(
-        body, timezone, options, query.price, parameter="price", likely=_PRICE_HEADER
+    samples, header, skipped, warnings = isolated(
+        read_column, body, timezone, options, query.price, parameter="price", likely=_PRICE_HEADER
     )
     warnings = [*warnings, *(each.sentence() for each in skipped)]
     if not len(samples):
