@@ -55,7 +55,7 @@ def replan_site(
         site, settings = session.get(Site, site_id), session.get(SitePlanSettingsRow, site_id)
         seed = session.scalar(select(Replanning.nudge_seed).filter_by(site_id=site_id))
         stored = select(ZoneSetpointsRow.zone_id, ZoneSetpointsRow.history).join(Zone)
-        histories = dict(session.execute(stored.where(Zone.site_id == site_id)).tuples().all())
+        histories = dict(session.execute(stored.where(Zone.site_id == site_id)).all())
         confirmed = _confirmed_zones(session, site_id)
     if site is None or settings is None:
         return

@@ -9,7 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import orjson
-from sqlalchemy import Select, Text, bindparam, cast, func, select
+from sqlalchemy import Select, Text, bindparam, cast, func, literal_column, select
 
 from app.access.caller import Caller
 from app.control.plan_settings import effective_settings
@@ -56,9 +56,13 @@ PLAN_EXPIRED = Reason(
 
 # A local date is within a day of UTC's.
 _TRIALS_AROUND = (
-    select(func.aggregate_strings(cast(Trial.first_day, Text) + " " + Trial.arms, ","))
-    .where(Trial.site_id == Zone.site_id, Trial.stop_day >= bindparam("day") - 1)
-    .where(Trial.first_day <= bindparam("day") + 2)
+    select(
+        func.aggregate_strings(
+            cast(Trial.first_day, Text) + " " + Trial.arms, literal_column("','")
+        )
+    )
+    .where(Trial.site_id == Zone.site_id, Trial.stop_day + 1 >= bindparam("day"))
+    .where(Trial.first_day - 2 <= bindparam("day"))
     .scalar_subquery()
 )
 _COLUMNS = (

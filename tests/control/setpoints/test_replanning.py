@@ -61,7 +61,7 @@ def test_a_site_is_planned_when_ready_then_at_its_interval_and_when_an_input_cha
     assert [plan["id"] for plan in campus.plans(at=iso(0.5))] == [first["plan_id"]]
     kept = campus.client.get(f"{SITE}/served-plans/{first['plan_id']}").json()
     assert kept["valid_until"] == iso(1) and "office" in kept["plan"]["zones"]
-    campus.wait(14 * 24 * 60)
+    campus.wait(14 * 24 * 60 + 1)
     delete_old_plans(campus.office.database)
     assert len(campus.plans()) == 1
 
