@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 
+from app.control.setpoints.jobs import setpoint_jobs
 from app.database.connection import Database
 from app.feeds.weather import weather_job
 from app.jobs.periodic import Job, running_jobs
@@ -30,6 +31,7 @@ def periodic_jobs(settings: Settings, database: Database) -> list[Job]:
             Job("training_schedule", TICK_S, lambda _: scheduler.tick(), exclusive=False),
             health_check_job(database),
             weather_job(settings, database),
+            *setpoint_jobs(database),
         ]
     # These names hold the setting, so that a change of it applies as soon as the server starts.
     if days := settings.retention_days:
