@@ -16,6 +16,12 @@ x-zonelearn: &zonelearn
 x-environment: &environment
   ZONELEARN_DATABASE_URL: postgresql://zonelearn@postgres/zonelearn
   ZONELEARN_BROKER_URL: redis://redis:6379/0
+  # These are passed on from .env. An empty one takes its default.
+  ZONELEARN_FIT_PROCESSES: ${ZONELEARN_FIT_PROCESSES:-}
+  ZONELEARN_RETENTION_DAYS: ${ZONELEARN_RETENTION_DAYS:-}
+  ZONELEARN_RUN_RETENTION_DAYS: ${ZONELEARN_RUN_RETENTION_DAYS:-}
+  ZONELEARN_WEATHER_URL: ${ZONELEARN_WEATHER_URL:-}
+  ZONELEARN_WEATHER_ARCHIVE_URL: ${ZONELEARN_WEATHER_ARCHIVE_URL:-}
   # Outside the URL, a password needs no escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import nullcontext
 from functools import partial, wraps
 from inspect import iscoroutinefunction
-from typing import Any
+from typing import Any, TypeGuard
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from starlette.routing import Match
 from starlette.types import Scope
 
@@ -106,8 +106,22 @@ class ApiRoute(APIRoute):
 
     async def _with_json(self, request: Request, body: bytes) -> Request:
         if len(body) > _PARSED_IN_PLACE_BYTES:
-            return _JsonRequest(request, body, await self._run(parse_json, body))
+            return _JsonRequest(request, body, await self._run(self._validated, body))
         return _JsonRequest(request, body, parse_json(body) if body else None)
+
+    def _validated(self, body: bytes) -> Any:
+        """FastAPI would validate it on the event loop, which stops all other requests meanwhile.
+
+        A model that is valid already is not checked again.
+        """
+        document = parse_json(body)
+        kind = self.body_field.field_info.annotation if self.body_field else None
+        if len(self.dependant.body_params) != 1 or not _is_model(kind):
+            return document
+        try:
+            return kind.model_validate(document)
+        except ValidationError as error:
+            raise invalid_request(error.errors(include_input=False)) from None
 
 
 class _JsonRequest(Request):
@@ -142,11 +156,15 @@ def _query_names(root: Dependant) -> set[str]:
     for dependant in _walk(root):
         for parameter in dependant.query_params:
             kind = parameter.field_info.annotation
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
+            if _is_model(kind):
                 names.update(field.alias or name for name, field in kind.model_fields.items())
             else:
                 names.add(parameter.alias)
     return names
+
+
+def _is_model(kind: object) -> TypeGuard[type[BaseModel]]:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
 
 
 def _walk(dependant: Dependant) -> Iterator[Dependant]:

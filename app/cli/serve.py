@@ -12,7 +12,10 @@ import click
 _GRACE_S = 5
 # Longer than proxies keep an idle connection (nginx 60 s, Traefik 90 s, Caddy 120 s), so that none
 # reuses a connection that is being closed.
-_KEEP_ALIVE_S = 150
+KEEP_ALIVE_S = 150
+# A prediction gives up the interpreter dozens of times, and each time waits this long for a busy
+# writer to give it back. Python's default is 5 ms.
+_SWITCH_INTERVAL_S = 0.0005
 
 
 @click.command()
@@ -44,6 +47,7 @@ def serve(host: str, port: int) -> None:
     _check_address(host, port)
     app = create_app(settings)
     gc.freeze()  # Or each full collection walks all imported code, and stalls a request for 0.1 s.
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     uvicorn.run(
         app,
         host=host,
@@ -52,7 +56,7 @@ def serve(host: str, port: int) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
-        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_keep_alive=KEEP_ALIVE_S,
         timeout_graceful_shutdown=_GRACE_S,
     )
 

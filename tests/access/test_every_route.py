@@ -21,14 +21,15 @@ POLICY = {
     r"POST .*/(measurements|imports|forecast|prices)|POST (/api/v2)?/(write|query)": {"ingest"},
     r"POST .*/(predictions|responses|plans)": {"control"},
     r"POST .*/experiments": {"read"},
-    r"GET /v1/zones/\{zone\}(/health|/models.*)?": {"read", "control"},
-    r"GET .*/(plan-settings|setpoints.*)": {"read", "control"},
+    r"GET /v1/zones/\{zone\}(/models.*)?": {"read", "control"},
+    r"GET .*/(plan-settings|setpoints.*|served-plans.*|health)": {"read", "control"},
     r"GET .*": {"read"},
     r".*": set(),
 }
 NEED_NO_KEY = r"/(healthz|ping|health|docs.*|openapi\.json|static/.*|sign-in|sign-out)"
 # Readings as they arrive, and runs, which name who asked, would drown the audit log.
 NOT_AUDITED = r"POST .*/(measurements|forecast|prices|write|trainings)"
+ABSENT_ID = 987654321
 # The site has a zone, and the runs have finished.
 IN_CONFLICT = r"DELETE (/v1/sites/\{site\}|.*/trainings/\{training_id\})"
 
@@ -82,6 +83,8 @@ def url_of(path: str, client, documented: dict[str, dict]) -> str:
             lists = [each for each in client.get(url).json().values() if isinstance(each, list)]
             if lists and lists[0]:
                 known[name] = lists[0][-1]["id"]
+            elif f"POST {collection}" not in documented:
+                known[name] = ABSENT_ID  # Only background work makes these.
             else:
                 made = client.post(url, **example_of(documented[f"POST {collection}"]))
                 assert made.is_success, f"The example of POST {collection} fails: {made.text}"
@@ -137,7 +140,7 @@ def test_another_sites_admin_sees_nothing_and_changes_nothing(
     for name, request in examples.items():
         answer = client.request(**request, headers=headers)
         if "{" in name:
-            assert answer.status_code in (403, 404), name
+            assert answer.status_code == (404 if "{key_id}" in name else 403), name
         elif request["method"] == "GET":
             assert not re.search(f"{SITE}|{ZONE}|unheard-of|zonelearn_zones", answer.text), name
     row = {"time": "2025-01-01T00:00:00Z", "outdoor_temp_c": 3}
@@ -163,7 +166,9 @@ def test_every_example_works_and_every_change_is_audited(client, examples, datab
         before = contents(database)
         for name, request in examples.items():
             answer = client.request(**request)
-            if not answer.is_success:
+            if not answer.is_success and not (
+                str(ABSENT_ID) in request["url"] and answer.status_code == 404
+            ):
                 refusals[name] = answer
             after = contents(database)
             if after != before:

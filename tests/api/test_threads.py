@@ -1,5 +1,6 @@
 """Writers that wait for a locked database must not hold up those who only read."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import islice
 
@@ -7,6 +8,8 @@ import pytest
 
 from app.api import threads
 from app.api.routing import ApiRoute
+from app.measurements import readings
+from tests.measurements.examples import post, rows
 from tests.support.installation import AT_ZONE, ZONE
 from tests.support.problems import assert_problem
 
@@ -66,3 +69,19 @@ def test_no_route_that_a_controller_needs_waits_with_the_writers(client):
     assert "/v1/measurements" in waiting
     needed = ("predictions", "responses", "plans", "setpoints", "healthz", "metrics")
     assert [path for path in waiting if path.endswith(needed)] == []
+
+
+def test_a_large_body_is_validated_once_and_off_the_event_loop(client, monkeypatch):
+    on_threads = []
+
+    def to_us(time):
+        on_threads.append(threading.current_thread().name)
+        return readings.to_us(time)
+
+    monkeypatch.setattr("app.measurements.schemas.to_us", to_us)
+    many = rows(range(10**5, 10**5 + 6000), zone_temp_c=20)
+    assert post(client, AT_ZONE, many)["stored"] == 6000
+    assert on_threads == ["AnyIO worker thread"] * 6000
+    many[7]["time"] = "noon"
+    refusal = client.post(f"{AT_ZONE}/measurements", json={"measurements": many})
+    assert [each["field"] for each in refusal.json()["errors"]] == ["measurements[7].time"]
