@@ -16,12 +16,35 @@ Values = TypeVar("Values", float, FloatArray)
 LocalTimes = NDArray[np.datetime64]
 
 MISSING = "–"
+_HEAT_AXES = {"full output": "share", "kW of electricity": "kW electric"}
 
 
 @dataclass(frozen=True)
 class Display:
     timezone: str = "UTC"
     fahrenheit: bool = False
+    heat_unit: str = "kW"  # As `HeatSource.unit` gives it.
+
+    @property
+    def in_kw(self) -> bool:
+        return self.heat_unit == "kW"
+
+    @property
+    def heat_axis(self) -> str:
+        """The unit of heat, short enough for an axis."""
+        return _HEAT_AXES.get(self.heat_unit, self.heat_unit)
+
+    @property
+    def rise_unit(self) -> str:
+        """The unit of a response to heat."""
+        return f"{self.kelvins}/kW" if self.in_kw else f"{self.kelvins} per {self.heat_unit}"
+
+    @property
+    def heat_step(self) -> str:
+        """One more unit of heat, in words."""
+        if self.heat_unit == "full output":
+            return "a step from off to full output"
+        return f"one more {self.heat_unit}"
 
     @property
     def degrees(self) -> str:

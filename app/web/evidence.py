@@ -45,9 +45,9 @@ def _quantity(value: float, suffix: str, show: Display) -> str:
     shown, unit = {
         "_c": (show.temperature(value), show.degrees),
         "_k": (show.difference(value), show.kelvins),
-        "_k_per_kw": (show.difference(value), f"{show.kelvins}/kW"),
-        "_kw_per_k": (value / show.difference(1.0), f"kW/{show.kelvins}"),
-        "_kw": (value, "kW"),
+        "_k_per_kw": (show.difference(value), show.rise_unit),
+        "_kw_per_k": (value / show.difference(1.0), f"{show.heat_unit}/{show.kelvins}"),
+        "_kw": (value, "kW" if show.in_kw else f"× {show.heat_unit}"),
         "_w_m2": (value, "W/m²"),
     }.get(suffix, (value, suffix.lstrip("_")))
     number = f"{shown:,.0f}" if float(shown).is_integer() else figure(shown)

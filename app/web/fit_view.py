@@ -36,7 +36,7 @@ class FitView:
         return self.status == "accepted"
 
     @property
-    def gravest_first(self) -> list[Finding]:
+    def most_severe_first(self) -> list[Finding]:
         return sorted(self.findings, key=lambda each: list(words.SEVERITY).index(each.severity))
 
     @property
@@ -74,4 +74,6 @@ class FitView:
     @cached_property
     def unmeasured_heat(self) -> WeekMap | None:
         """Not of a refused fit: it is worked out through the response that was not trusted."""
-        return unmeasured_heat_map(self.diagnostics) if self.diagnostics and self.accepted else None
+        if self.diagnostics is None or not self.accepted:
+            return None
+        return unmeasured_heat_map(self.diagnostics, self.show)

@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from app import __version__
+from app.feeds.open_meteo import CREDIT
 from app.web import display, words
 from app.web.charts.interactive import to_plotly
 from app.web.evidence import evidence_items
@@ -33,7 +34,11 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.globals.update(
-    release=__version__, zone_url=zone_url, words=words, MISSING=display.MISSING
+    release=__version__,
+    zone_url=zone_url,
+    words=words,
+    MISSING=display.MISSING,
+    WEATHER_CREDIT=dict(zip(("text", "url"), CREDIT.rsplit(", ", 1), strict=True)),
 )
 _templates.filters.update(
     age=display.age,

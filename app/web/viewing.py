@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import Depends
 from fastapi.responses import HTMLResponse
+from sqlalchemy import select
 
 from app.access.caller import Scope
 from app.api.dependencies import Db
@@ -16,6 +17,7 @@ from app.web.templating import zone_url
 from app.web.visitor import SignedIn, Visitor
 from app.zones.lookup import ZoneName
 from app.zones.profile import ZoneProfile, find_profile
+from app.zones.tables import Site
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,24 @@ class Viewing:
 
     @property
     def show(self) -> Display:
-        return self.visitor.display(self.zone.timezone)
+        return self.visitor.display(self.zone.timezone, self.zone.heat.unit)
 
     @property
     def url(self) -> str:
         return zone_url(self.zone.name)
 
+    @property
+    def fetched_weather(self) -> bool:
+        """Whether the zone's charts may show weather that needs its credit."""
+        with self.database.read() as session:
+            return bool(session.scalar(select(Site.weather_source).filter_by(id=self.zone.site_id)))
+
     def panel(self, template: str, **context: Any) -> HTMLResponse:
         return page(template, self.visitor, zone=self.zone, url=self.url, show=self.show, **context)
 
     def page(self, template: str, **context: Any) -> HTMLResponse:
-        return self.panel(template, health=zone_health(self.database, self.zone), **context)
+        health = zone_health(self.database, self.zone)
+        return self.panel(template, health=health, fetched_weather=self.fetched_weather, **context)
 
 
 def _with_scope(scope: Scope) -> Any:

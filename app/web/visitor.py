@@ -25,8 +25,8 @@ class Visitor:
     csrf_token: str
     fahrenheit: bool
 
-    def display(self, timezone: str) -> Display:
-        return Display(timezone, self.fahrenheit)
+    def display(self, timezone: str, heat_unit: str = "kW") -> Display:
+        return Display(timezone, self.fahrenheit, heat_unit)
 
 
 class SignedIn(Guard):

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from app.identification.pipeline import identify
-from app.web.report import render_report
+from app.web.report import render_report, render_site_report
+from app.zones.heat_source import HeatSource
 from tests.training.examples import days
 
 
@@ -36,3 +37,17 @@ def test_a_file_with_nothing_usable_still_gets_a_report():
     nothing = np.full(1, np.nan)
     series = replace(days().part(0, 1), zone_temp_c=nothing, hvac_kw=nothing)
     assert "Refused" in render_report("log.csv", series, identify(series))
+
+
+def test_a_buildings_report_lists_verdicts_and_claims_no_kw_for_unrated_heat():
+    whole, short = days(0, 14), days(0, 3)
+    fitted = identify(whole)
+    fits = [
+        ("<i>hall</i>", whole, fitted, HeatSource(kind="valve"), ["The valve was taken to heat."]),
+        ("attic", short, identify(short), HeatSource(kind="valve"), []),
+    ]
+    report = render_site_report("export.zip", fits, ["Dates were read day first."])
+    expected = ("1 of 2 zones", "&lt;i&gt;hall", "taken to heat", "day first", "K per full output")
+    assert all(text in report for text in expected)
+    text = re.sub(r'src="data:.*?"', "", report)
+    assert not any("kW" in each for each in (text, *pictures(report)))

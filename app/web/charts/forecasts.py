@@ -77,7 +77,7 @@ def forecast_chart(
         show.time_label,
         [
             zone_plot(lines, [band], show),
-            Plot("Heat (kW)", [logged, assumed], height=70),
+            Plot(f"Heat ({show.heat_axis})", [logged, assumed], height=70),
         ],
     )
 

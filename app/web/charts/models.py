@@ -47,9 +47,9 @@ def step_response_chart(models: Mapping[str, ModelReport], show: Display) -> Cha
         "Its likely range" if len(lines) == 1 else f"Range of {first.lower()}", _HOURS, lower, upper
     )
     return Chart(
-        "The zone's temperature rise in the day after one more kW of heat",
+        f"The zone's temperature rise in the day after {show.heat_step}",
         "Time since the heat stepped up (h)",
-        [Plot(f"Rise ({show.kelvins} per kW)", lines, [band])],
+        [Plot(f"Rise ({show.rise_unit})", lines, [band])],
     )
 
 
@@ -63,7 +63,7 @@ def bode_chart(report: ModelReport, show: Display) -> Chart:
         "Gain and phase from HVAC heat to zone temperature, by period",
         "Period (h)",
         [
-            Plot(f"Gain ({show.kelvins}/kW)", [gain], log_y=True, height=130),
+            Plot(f"Gain ({show.rise_unit})", [gain], log_y=True, height=130),
             Plot("Phase (°)", [phase], height=110),
         ],
         log_x=True,
@@ -94,11 +94,13 @@ def lambda_chart(diagnostics: Diagnostics, chosen: float | None, show: Display) 
     )
 
 
-def unmeasured_heat_map(diagnostics: Diagnostics) -> WeekMap | None:
+def unmeasured_heat_map(diagnostics: Diagnostics, show: Display) -> WeekMap | None:
     weekly_kw = np.array(diagnostics.weekly_unmeasured_heat_kw, dtype=float)
     if np.isnan(weekly_kw).all():
         return None
-    return WeekMap("Unmeasured heat for each hour of the week", "kW", weekly_kw.reshape(7, 24))
+    return WeekMap(
+        "Unmeasured heat for each hour of the week", show.heat_axis, weekly_kw.reshape(7, 24)
+    )
 
 
 def _range_factors(report: ModelReport) -> FloatArray:

@@ -49,7 +49,7 @@ def readings_chart(
     setpoint = [replace(each, dash="dot", width=1.2) for each in line("setpoint_c", GREY)]
     plots = [
         zone_plot(line("zone_temp_c", BLUE) + setpoint, [], show),
-        Plot("Heat (kW)", line("hvac_kw", ORANGE), height=100),
+        Plot(f"Heat ({show.heat_axis})", line("hvac_kw", ORANGE), height=100),
         Plot(f"Outdoor ({show.degrees})", line("outdoor_temp_c", GREEN), height=100),
         Plot("Sun (W/m²)", line("solar_w_m2", AMBER), height=90),
     ]

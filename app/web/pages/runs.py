@@ -1,5 +1,6 @@
 """Training: starting a run, following it, its verdict, its report and the experiment."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -18,9 +19,10 @@ from app.training.tables import PENDING
 from app.versions.schemas import PageQuery
 from app.web.charts.forecasts import experiment_chart
 from app.web.fit_view import FitView
-from app.web.report import report_of
+from app.web.report import render_file
 from app.web.responses import dashboard_router, done, validated
 from app.web.viewing import Viewing, ZoneAdmin, ZoneReader
+from app.zones.heat_source import HeatSource
 from app.zones.lookup import find_zone
 
 router = dashboard_router()
@@ -69,7 +71,10 @@ def download_report(view: ZoneReader, run_id: Serial) -> Response:
     run = _run(view, run_id)
     if run.status in PENDING:
         raise Conflict("training_not_finished", "This run has not ended. Its report comes then.")
-    html = report_of(view.zone.name, _fit(view, run))
+    fit = _fit(view, run)
+    html = render_file(
+        "report.html", view.zone.name, fit.show, fetched_weather=view.fetched_weather, fit=fit
+    )
     return HTMLResponse(html, headers=_attachment(f"zonelearn-run-{run.id}.html"))
 
 
@@ -102,13 +107,16 @@ def _run(view: Viewing, run_id: int) -> Training:
 def _fit(view: Viewing, run: Training) -> FitView:
     with view.database.read() as session:
         report, diagnostics = fit_of_run(session, view.zone.id, run.id)
+    # A run is shown with the heat settings that it used, which may since have changed.
+    heat = HeatSource.model_validate(run.settings.heat) if run.settings else view.zone.heat
     series = load_series(
         view.database,
-        view.zone,
+        replace(view.zone, heat=heat),
         days=run.settings.window_days if run.settings else _DAYS_SHOWN_OF_A_FAILED_RUN,
         until=report.window.end if report else run.until or run.started_at,
     )
-    return FitView(run.status, run.findings, series, report, diagnostics, view.show)
+    show = replace(view.show, heat_unit=heat.unit)
+    return FitView(run.status, run.findings, series, report, diagnostics, show)
 
 
 def _experiment(view: Viewing, comfort: ComfortRange) -> Experiment:

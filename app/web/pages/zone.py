@@ -59,7 +59,9 @@ def show_hindsight(view: ZoneReader) -> Response:
 def show_unmeasured_heat(view: ZoneReader) -> Response:
     with view.database.read() as session:
         diagnostics = get_diagnostics(session, view.zone.id, None)
-    return view.panel("panels/unmeasured_heat.html", chart=unmeasured_heat_map(diagnostics))
+    return view.panel(
+        "panels/unmeasured_heat.html", chart=unmeasured_heat_map(diagnostics, view.show)
+    )
 
 
 @router.get("/zones/{zone}/panels/identification")
