@@ -11,7 +11,7 @@ import pytest
 from app.access.caller import SCOPES
 from app.api.routing import ApiRoute
 from app.database.backup import sqlite_file
-from tests.support.installation import SITE, ZONE, contents, service
+from tests.support.installation import SITE, ZONE, contents, put_site_to_work, service
 from tests.support.openapi import example_of, operations
 
 # The first pattern that matches a route says who may call it, beside admin. It is written out
@@ -22,14 +22,13 @@ POLICY = {
     r"POST .*/(predictions|responses|plans)": {"control"},
     r"POST .*/experiments": {"read"},
     r"GET /v1/zones/\{zone\}(/models.*)?": {"read", "control"},
-    r"GET .*/(plan-settings|setpoints.*|served-plans.*|health)": {"read", "control"},
+    r"GET .*/(plan-settings|setpoints.*|served-plans.*|meter-models.*|health)": {"read", "control"},
     r"GET .*": {"read"},
     r".*": set(),
 }
 NEED_NO_KEY = r"/(healthz|ping|health|docs.*|openapi\.json|static/.*|sign-in|sign-out)"
 # Readings as they arrive, and runs, which name who asked, would drown the audit log.
 NOT_AUDITED = r"POST .*/(measurements|forecast|prices|write|trainings)"
-ABSENT_ID = 987654321
 # The site has a zone, and the runs have finished.
 IN_CONFLICT = r"DELETE (/v1/sites/\{site\}|.*/trainings/\{training_id\})"
 
@@ -38,9 +37,17 @@ def scopes_for(name: str) -> set[str]:
     return next(scopes for pattern, scopes in POLICY.items() if re.fullmatch(pattern, name))
 
 
+@pytest.fixture(scope="module")
+def working_site(populated_template, tmp_path_factory):
+    path = shutil.copy(populated_template, tmp_path_factory.mktemp("working"))
+    with service(f"sqlite:///{path}") as client:
+        put_site_to_work(client)
+    return path
+
+
 @pytest.fixture
-def database_url(populated_url):
-    return populated_url
+def database_url(working_site, tmp_path):
+    return f"sqlite:///{shutil.copy(working_site, tmp_path)}"
 
 
 @pytest.fixture
@@ -83,8 +90,6 @@ def url_of(path: str, client, documented: dict[str, dict]) -> str:
             lists = [each for each in client.get(url).json().values() if isinstance(each, list)]
             if lists and lists[0]:
                 known[name] = lists[0][-1]["id"]
-            elif f"POST {collection}" not in documented:
-                known[name] = ABSENT_ID  # Only background work makes these.
             else:
                 made = client.post(url, **example_of(documented[f"POST {collection}"]))
                 assert made.is_success, f"The example of POST {collection} fails: {made.text}"
@@ -166,9 +171,7 @@ def test_every_example_works_and_every_change_is_audited(client, examples, datab
         before = contents(database)
         for name, request in examples.items():
             answer = client.request(**request)
-            if not answer.is_success and not (
-                str(ABSENT_ID) in request["url"] and answer.status_code == 404
-            ):
+            if not answer.is_success:
                 refusals[name] = answer
             after = contents(database)
             if after != before:

@@ -65,5 +65,6 @@ def test_a_releases_database_still_serves(version, old_url):
             body = {"hvac_kw": [2, 0], "outdoor_temp_c": 3, "solar_w_m2": 0, "version": number}
             answer = client.post(f"{AT_ZONE}/predictions", json=body).raise_for_status()
             assert all(15 < temp_c < 25 for temp_c in answer.json()["zone_temp_c"])
+        newest = answers[f"{AT_ZONE}/models/active"]["version"]
         run = client.post(f"{AT_ZONE}/trainings?wait=true").json()
-        assert (run["status"], run["version"]) == ("accepted", 3)
+        assert (run["status"], run["version"]) == ("accepted", newest + 1)

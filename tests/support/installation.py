@@ -7,6 +7,7 @@ from fastapi.testclient import TestClient
 from sqlalchemy import Column, func, insert, select, types
 from sqlalchemy.orm import Session
 
+from app.control.setpoints.jobs import replan_due_sites
 from app.database.base import UtcDateTime
 from app.database.connection import Database
 from app.database.migrate import all_tables
@@ -57,6 +58,37 @@ def populate(client) -> None:
     ):
         assert answer.is_success, answer.text
     assert client.get(f"{AT_ZONE}/models/active").json().get("version") == 2
+
+
+def put_site_to_work(client) -> None:
+    """After `populate`: meters and their model, prices, a closure, a served plan and a trial."""
+    rows = client.get(f"{AT_ZONE}/measurements?limit=10000").json()["measurements"]
+    meters = [
+        {
+            "time": row["time"],
+            "outdoor_temp_c": row["outdoor_temp_c"],
+            "building_electric_kw": 4 + abs(row["hvac_kw"]) / 3 + 0.01 * (number % 7),
+        }
+        for number, row in enumerate(rows)
+    ]
+    settings = {
+        "comfort_schedule": [{"min_c": 20, "max_c": 24}],
+        "tariff": [{"price_per_kwh": 0.2}],
+        "replan_every_minutes": 60,
+    }
+    prices = [{"time": rows[-1]["time"], "price_per_kwh": 0.3}]
+    for answer in (
+        client.post(f"{AT_SITE}/measurements", json={"measurements": meters}),
+        client.post(f"{AT_SITE}/prices", json={"prices": prices}),
+        client.post(f"{AT_SITE}/closures", json={"start": "2020-12-24", "end": "2020-12-31"}),
+        client.put(f"{AT_SITE}/plan-settings", json=settings),
+        client.post(f"{AT_SITE}/trainings?wait=true"),
+        client.get(f"{AT_SITE}/meter-models/active"),
+        client.post(f"{AT_SITE}/trials", json={"start": "2021-01-04", "days": 28}),
+    ):
+        assert answer.is_success, answer.text
+    replan_due_sites(client.app.state.database)
+    assert client.get(f"{AT_SITE}/served-plans").json()["plans"]
 
 
 def fill_empty_tables(database: Database) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from app import __version__
 from app.database.backup import back_up
-from tests.support.installation import AT_SITE, AT_ZONE, populate, service
+from tests.support.installation import AT_SITE, AT_ZONE, populate, put_site_to_work, service
 from tests.support.processes import ROOT
 
 RELEASES = ROOT / "tests" / "database" / "releases"
@@ -16,6 +16,12 @@ _PATHS = [
     "/v1/audit",
     AT_SITE,
     f"{AT_SITE}/forecast",
+    f"{AT_SITE}/plan-settings",
+    f"{AT_SITE}/closures",
+    f"{AT_SITE}/prices?start=2020-01-01T00:00:00Z",
+    f"{AT_SITE}/meter-models/active",
+    f"{AT_SITE}/served-plans/1",
+    f"{AT_SITE}/trials",
     AT_ZONE,
     f"{AT_ZONE}/exclusions",
     f"{AT_ZONE}/plan-settings",
@@ -32,6 +38,7 @@ def record() -> None:
         url, copy = f"sqlite:///{folder}/live.db", Path(folder) / "copy.db"
         with service(url) as client:
             populate(client)
+            put_site_to_work(client)
             answers = {path: client.get(path).raise_for_status().json() for path in _PATHS}
         back_up(url, copy)
         (RELEASES / f"{__version__}.db.gz").write_bytes(gzip.compress(copy.read_bytes()))
