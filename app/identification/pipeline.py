@@ -119,7 +119,7 @@ class _Run:
                 return followed
             if self.active:
                 return Outcome(lasting_fault + screened.findings)
-        elif days and (drift := find_drift(days)):
+        if days and (drift := find_drift(days)):
             first = int(series.nearest_samples(np.array([drift.since_s]))[0])
             older, since = screened.series.part(0, first), screened.series.part(first, len(series))
             if followed := self._after_change(older, since, screened.findings):

@@ -64,10 +64,15 @@ def logged_on_change(series: ZoneSeries, signal: str, increment: float) -> ZoneS
 
 
 def daily_episodes(
-    days: int, hours: Sequence[float], minutes: float, *, jitter_h: float = 0, seed: int = 0
+    days: int,
+    hours: Sequence[float],
+    minutes: float,
+    *,
+    jitter_h: float = 0,
+    rng: np.random.Generator,
 ) -> list[tuple[float, float]]:
     """Periods in days, that begin each day at about the given hours, on a multiple of 5 minutes."""
-    offsets_h = np.random.default_rng(seed).uniform(-jitter_h, jitter_h, (days, len(hours)))
+    offsets_h = rng.uniform(-jitter_h, jitter_h, (days, len(hours)))
     starts = np.round((24 * np.arange(days)[:, None] + hours + offsets_h) * 12).ravel() / 288 - 1e-9
     return [(start, start + minutes / 1440) for start in starts.tolist()]
 
@@ -96,5 +101,5 @@ def stamped_at_the_end(series: ZoneSeries, signal: str = "hvac_kw") -> ZoneSerie
 def as_interval_means(series: ZoneSeries, factor: int) -> ZoneSeries:
     """Every signal as its mean over `factor` steps, stamped at their start."""
     series = series.part(0, (len(series) - 1) // factor * factor + 1)
-    means_c = series.zone_temp_c[:-1].reshape(-1, factor).mean(axis=1)
+    means_c = ((series.zone_temp_c[:-1] + series.zone_temp_c[1:]) / 2).reshape(-1, factor).mean(axis=1)
     return replace(series.coarsened(factor).part(0, -1), zone_temp_c=means_c)

@@ -7,9 +7,11 @@ and a fit of the whole window gives a response that is right for none of it.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from app.identification.screening import limits
 from app.identification.screening.days import BLOCKS_A_DAY, Days
+from app.thermal.series import FloatArray
 
 _FEWEST_DAYS_A_SIDE = 3
 
@@ -23,23 +25,16 @@ class Drift:
 
 
 def find_drift(days: Days) -> Drift | None:
-    """The best split of the daily gains in two, by Student's t on their logarithms."""
+    """The best split of the daily gains in two, if they show a step there or a steady trend."""
     separate = np.arange(len(days.gain))[::-BLOCKS_A_DAY][::-1]
-    clear = separate[(days.shows_its_gain & ~days.contradicting)[separate]]
+    clear = separate[days.shows_its_gain[separate]]
     gains = np.log(days.gain[clear])
     splits = range(_FEWEST_DAYS_A_SIDE, len(gains) - _FEWEST_DAYS_A_SIDE + 1)
 
-    def sigmas(split: int) -> float:
-        older, newer = gains[:split], gains[split:]
-        squares = older.var() * len(older) + newer.var() * len(newer)
-        spread = np.sqrt(squares / (len(gains) - 2)) + 0.01
-        return float(
-            abs(newer.mean() - older.mean()) / spread / np.sqrt(1 / split + 1 / len(newer))
-        )
-
-    split = max(splits, key=sigmas, default=None)
-    if split is None or sigmas(split) < limits.DRIFT_IN_SIGMAS:
+    steps = {split: _sigmas(gains, np.arange(len(gains)) >= split) for split in splits}
+    if not steps or max(*steps.values(), _sigmas(gains, clear)) < limits.DRIFT_IN_SIGMAS:
         return None
+    split = max(steps, key=steps.__getitem__)
     before, now = gains[:split].mean(), np.median(gains[-_FEWEST_DAYS_A_SIDE:])
     if abs(gains[split:].mean() - before) < np.log(limits.DRIFT_FACTOR):
         return None
@@ -48,3 +43,11 @@ def find_drift(days: Days) -> Drift | None:
     while len(gains) - split > limits.NEEDED_DAYS and abs(gains[split:].mean() - now) > unlike:
         split += 1
     return Drift(float(days.bounds_s[clear[split], 0]), float(np.exp(now - before)))
+
+
+def _sigmas(gains: FloatArray, shape: ArrayLike) -> float:
+    """Student's t for the slope of the gains on a shape. Their scatter counts as 1% at least."""
+    centred = np.asarray(shape, dtype=float) - np.asarray(shape).mean()
+    slope = centred @ gains / (centred @ centred)
+    scatter = np.std(gains - slope * centred, ddof=2) + 0.01
+    return float(abs(slope) * np.linalg.norm(centred) / scatter)

@@ -4,6 +4,8 @@ This runs on each signal's own readings, before a grid or a formula for heat can
 training and live forecasts set the same readings aside.
 """
 
+import re
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -13,6 +15,7 @@ from app.thermal.series import BoolArray, FloatArray, SetAside, true_runs
 _AIR_TEMPERATURES = ("zone_temp_c", "outdoor_temp_c")
 _PLANT_TEMPERATURES = ("supply_air_temp_c", "supply_water_temp_c", "return_water_temp_c")
 _MAGNITUDES = ("_kw", "_m3_s", "_l_s", "_w_m2")
+_ERROR_CODE = re.compile(r"9{3,}|3276[78]|6553[45]")  # Digits, wherever the decimal point is.
 
 
 def without_false_readings(
@@ -110,8 +113,12 @@ def _far_above_peaks(times_s: FloatArray, sizes: FloatArray) -> BoolArray:
     """A plant may run for one reading only, so its output is held against its usual peaks."""
     largest = sizes.max()
     near = sizes * limits.UNUSUAL_FACTOR > largest
-    if (sizes[near] == largest).all() and len(np.unique(sizes)) > 1 / limits.RARE_SHARE:
-        return np.asarray(near)  # One value far above a signal that modulates, however often.
+    # One value far above all others is a placeholder however often it comes, unless the others
+    # may be the standby of a plant with one stage.
+    if (sizes[near] == largest).all() and sizes[~near].any():
+        modulates = len(np.unique(sizes)) > 1 / limits.RARE_SHARE
+        if modulates or _ERROR_CODE.fullmatch(f"{largest:.10g}".replace(".", "")):
+            return np.asarray(near)
     intervals_s = np.diff(times_s)
     running_s = np.append(intervals_s, intervals_s.min()) * (sizes > 0)
     rare_s = limits.RARE_SHARE * running_s.sum()
