@@ -16,6 +16,7 @@ from app.identification.screening import limits
 from app.identification.screening.drift import Drift, find_drift
 from app.identification.screening.episodes import without_episodes
 from app.identification.screening.heat_faults import without_mismatches
+from app.identification.screening.heat_signal import clipped_heat, without_ripple
 from app.identification.screening.lasting_faults import (
     fault_behind_no_response,
     newest_data_faulty,
@@ -103,10 +104,11 @@ class _Run:
         if not has_enough_data(plain.series):
             lasting_fault = newest_data_faulty(plain, self.active) if self.active else []
             return Outcome([*lasting_fault, *plain.findings, too_little_data(plain.series)])
-        plain = replace(plain, findings=timing_findings(plain.series) + plain.findings)
-        if refused(plain.findings):
-            return Outcome(plain.findings)
-        plain = without_episodes(plain)
+        timing = timing_findings(plain.series)
+        if refused(timing):
+            return Outcome(timing + plain.findings)
+        plain = without_episodes(plain if timing else without_ripple(plain))
+        plain.findings.extend(timing or clipped_heat(plain.series))
         screened, days = without_mismatches(plain, self.active.model if self.active else None)
         self.progress("fitting", 0.3)
         if lasting_fault := newest_data_faulty(screened, self.active):

@@ -44,6 +44,7 @@ REMEDIES: dict[str, str | None] = {
     'or "end" that its stamp marks, such as {"zone_temp_c": "start", "hvac_kw": "start"}.',
     "response_drifts": "Check the supply temperature, the flow and the heat meter. The new "
     "response is followed once it has lasted seven days.",
+    "heat_noisy": "Log the mean of the heat over each interval, or the count of an energy meter.",
     "coarse_meter": "Log the meter with more digits, or log its power instead.",
     "too_little_excitation": _EXPERIMENT,
     "response_uncertain": _EXPERIMENT,

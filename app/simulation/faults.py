@@ -101,5 +101,7 @@ def stamped_at_the_end(series: ZoneSeries, signal: str = "hvac_kw") -> ZoneSerie
 def as_interval_means(series: ZoneSeries, factor: int) -> ZoneSeries:
     """Every signal as its mean over `factor` steps, stamped at their start."""
     series = series.part(0, (len(series) - 1) // factor * factor + 1)
-    means_c = ((series.zone_temp_c[:-1] + series.zone_temp_c[1:]) / 2).reshape(-1, factor).mean(axis=1)
+    means_c = (
+        ((series.zone_temp_c[:-1] + series.zone_temp_c[1:]) / 2).reshape(-1, factor).mean(axis=1)
+    )
     return replace(series.coarsened(factor).part(0, -1), zone_temp_c=means_c)

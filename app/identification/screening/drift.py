@@ -32,14 +32,14 @@ def find_drift(days: Days) -> Drift | None:
     splits = range(_FEWEST_DAYS_A_SIDE, len(gains) - _FEWEST_DAYS_A_SIDE + 1)
 
     steps = {split: _sigmas(gains, np.arange(len(gains)) >= split) for split in splits}
-    if not steps or max(*steps.values(), _sigmas(gains, clear)) < limits.DRIFT_IN_SIGMAS:
+    if not steps or max(*steps.values(), _sigmas(gains, clear)) < limits.CLEAR_SIGMAS:
         return None
     split = max(steps, key=steps.__getitem__)
     before, now = gains[:split].mean(), np.median(gains[-_FEWEST_DAYS_A_SIDE:])
-    if abs(gains[split:].mean() - before) < np.log(limits.DRIFT_FACTOR):
+    if abs(gains[split:].mean() - before) < np.log(limits.NOTICEABLE_FACTOR):
         return None
     # A gradual drift goes on after the split. Keep the days that are like the newest ones.
-    unlike = np.log(limits.DRIFT_FACTOR) / 4
+    unlike = np.log(limits.NOTICEABLE_FACTOR) / 4
     while len(gains) - split > limits.NEEDED_DAYS and abs(gains[split:].mean() - now) > unlike:
         split += 1
     return Drift(float(days.bounds_s[clear[split], 0]), float(np.exp(now - before)))

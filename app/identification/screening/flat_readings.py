@@ -67,6 +67,6 @@ def _not_regulated(series: ZoneSeries, flat: BoolArray) -> bool:
     """A thermostat that holds a value keeps changing the heat, unless its sensor is coarse."""
     unchanged = np.zeros(len(series), dtype=np.bool_)
     for run in flat_runs(np.where(flat, series.hvac_kw, np.nan)):
-        unchanged[run] = (run.stop - run.start) * series.step_h >= limits.CHANGE_H
+        unchanged[run] = run.stop - run.start > 2  # Two equal samples can be chance.
     often = unchanged.sum() > limits.RARE_SHARE * len(series)
     return bool(often and series.resolution_k < limits.COARSE_K)

@@ -115,13 +115,13 @@ LOST_IN_SIGMAS = 2.3
 ERROR_GROWTH = 1.4
 """Times the usual error. Uncorrelated heat that costs less, such as idle noise, is harmless."""
 
-# --- Drift in the scale of heat
+# --- Drift, noise and clipping in the heat
 
-DRIFT_FACTOR = 1.2
-"""Between the gains of older and newer days. Less leaves the model within 10% of both."""
+NOTICEABLE_FACTOR = 1.2
+"""A change in the gain of heat. A smaller one leaves the model within a quarter of the truth."""
 
-DRIFT_IN_SIGMAS = 5
-"""Standard errors of that difference. One of 263 sound windows passes both limits."""
+CLEAR_SIGMAS = 5
+"""Standard errors of such a change. About one sound window in a hundred passes both limits."""
 
 # --- Short episodes of heat that does not arrive
 
