@@ -49,7 +49,7 @@ def request_site_run(
         )
     now = lock_queue(session)
     _check_limits(session, settings, zones)
-    site_run = _new_run(caller, request, now)
+    site_run = _as_requested(Run(created_at=now), caller, request, now)
     add_site_run(session, site.id, site_run)
     session.flush()
     for run in _queue_zones(session, caller, zones, request, now):
@@ -84,19 +84,10 @@ def cancel_site_run(session: Session, caller: Caller, site: Site, run_id: int) -
     audit_change(session, caller, site, "training.cancelled", training_id=run_id)
 
 
-def _new_run(
-    caller: Caller, request: TrainingRequest, now: datetime, zone_id: int | None = None
-) -> Run:
-    return Run(
-        zone_id=zone_id,
-        trigger="request",
-        requested_by=caller.name,
-        method=request.method,
-        until=request.until,
-        activate=request.activate,
-        created_at=now,
-        due_at=now,
-    )
+def _as_requested(run: Run, caller: Caller, request: TrainingRequest, now: datetime) -> Run:
+    run.trigger, run.requested_by, run.due_at = "request", caller.name, now
+    run.method, run.until, run.activate = request.method, request.until, request.activate
+    return run
 
 
 def _queue_zones(
@@ -105,8 +96,18 @@ def _queue_zones(
     # A run that activates nothing delays no scheduled one, and nor does that of an empty zone.
     if request.activate:
         plan_next_runs(session, [zone.id for zone in zones if zone.revision], now)
-    runs = [_new_run(caller, request, now, zone.id) for zone in zones]
-    session.add_all(runs)
+    # A scheduled run that is still waiting would fit the same readings again, so it is taken over.
+    scheduled: dict[int | None, Run] = {}
+    if request.activate and request.until is None:
+        ids = [zone.id for zone in zones]
+        waiting = select(Run).where(
+            Run.status == "queued",
+            Run.trigger.in_(("schedule", "drift")),
+            Run.zone_id.between(min(ids), max(ids)),
+        )
+        scheduled = {run.zone_id: run for run in session.scalars(waiting)}
+    runs = [scheduled.get(zone.id) or Run(zone_id=zone.id, created_at=now) for zone in zones]
+    session.add_all(_as_requested(run, caller, request, now) for run in runs)
     return runs
 
 

@@ -137,6 +137,15 @@ def test_a_request_for_one_zone_does_not_wait_for_a_whole_site(database, setting
     assert claim(database).run_id == asked_for
 
 
+@both_engines
+def test_a_request_takes_over_the_scheduled_runs_that_still_wait(database, settings, campus):
+    waiting = {run.id for run in scheduled(database)}
+    training = shown(database, campus, request(database, settings, campus))
+    assert {(run.id, run.trigger) for run in training.zones.values()} == {
+        (run_id, "request") for run_id in waiting
+    }
+
+
 def test_the_hold_of_a_killed_import_runs_out(database, campus):
     with database.write() as session:
         later = utc_now() + timedelta(minutes=1)
