@@ -36,13 +36,13 @@ from tests.feeds.weather_server import weather_server
 SITE = "/v1/sites/building"
 MONTHLY_DEMAND_CHARGE = DEMAND_CHARGE * 30 / 7
 _POST_EVERY = HOUR // 2
-_SITE_POINTS = {
+SITE_POINTS = {
     "outdoor_temp_c": "outdoor_temp_c",
     "total_electric_kw": "building_electric_kw",
     "hvac_electric_kw": "hvac_electric_kw",
     "hvac_gas_kw": "gas_kw",
 }
-_ZONE_POINTS = ("zone_temp_c", "hvac_kw", "heating_setpoint_c", "cooling_setpoint_c", "reheat_kw")
+ZONE_POINTS = ("zone_temp_c", "hvac_kw", "heating_setpoint_c", "cooling_setpoint_c", "reheat_kw")
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,24 @@ class Faults:
 
 
 NO_FAULTS = Faults(range(0), range(0), range(0))
+
+
+def plan_settings(building: Building) -> dict:
+    start, end = (f"{hour:02d}:00" for hour in building.occupied_hours)
+    days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"][: building.occupied_days]
+    limits = dict(zip(("min_c", "max_c"), OCCUPIED_C, strict=True))
+    return {
+        "comfort_schedule": [
+            dict(zip(("min_c", "max_c"), building.setback_c, strict=True)),
+            {"days": days, "start": start, "end": end, **limits},
+        ],
+        "tariff": [
+            {"start": f"{hour:02d}:00", "end": f"{hour + 1:02d}:00", "price_per_kwh": price}
+            for hour, price in enumerate(PRICE.tolist())
+        ],
+        "gas_price_per_kwh": GAS_PRICE,
+        "demand_charge_per_kw": DEMAND_CHARGE,
+    }
 
 
 class Bms:
@@ -141,19 +159,7 @@ class Bms:
             weekly = {"site": "building", "retrain_every_minutes": 7 * 24 * 60}
             self._call("PUT", f"/v1/zones/{zone}", weekly)
         self._post(sensors, rows)
-        start, end = (f"{hour:02d}:00" for hour in building.occupied_hours)
-        days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"][: building.occupied_days]
-        limits = dict(zip(("min_c", "max_c"), OCCUPIED_C, strict=True))
-        settings = {
-            "comfort_schedule": [
-                dict(zip(("min_c", "max_c"), building.setback_c, strict=True)),
-                {"days": days, "start": start, "end": end, **limits},
-            ],
-            "tariff": [
-                {"start": f"{hour:02d}:00", "end": f"{hour + 1:02d}:00", "price_per_kwh": price}
-                for hour, price in enumerate(PRICE.tolist())
-            ],
-            "gas_price_per_kwh": GAS_PRICE,
+        settings = plan_settings(building) | {
             "demand_charge_per_kw": MONTHLY_DEMAND_CHARGE,
             "replan_every_minutes": 60,
             "max_nudge_k": self.job["max_nudge_k"],
@@ -170,10 +176,10 @@ class Bms:
         dead, measurements = next(iter(sensors)), []
         for step, row in enumerate([*rows[self.posted : self.step], newest], self.posted):
             time = {"time": self.times[step].isoformat()}
-            site = {name: row["site", p] for p, name in _SITE_POINTS.items() if ("site", p) in row}
+            site = {name: row["site", p] for p, name in SITE_POINTS.items() if ("site", p) in row}
             measurements += [time | {"site": "building"} | site] * bool(site)
             for zone in sensors:
-                values = {name: row[zone, name] for name in _ZONE_POINTS if (zone, name) in row}
+                values = {name: row[zone, name] for name in ZONE_POINTS if (zone, name) in row}
                 if zone == dead and step in self.faults.dead_sensor:
                     values["zone_temp_c"] = None
                 measurements.append(time | {"zone": zone} | values)
