@@ -27,9 +27,9 @@ from app.training.execution.threads import executing_runs
 from app.training.tables import PENDING, Run
 from tests.support.processes import ADMIN_KEY, ROOT, bearer, environment, free_port
 
-_JOBS_EVERY_S = 900
-# These would take most of the time. The scheduler queues a run at its second look.
-_SLOW_JOBS, _SLOW_JOBS_EVERY_S = ("health_checks", "training_schedule"), 6 * 3600
+# Run more often, jobs would take most of the time.
+_EVERY_S = {"replanning": 900, "weather": 3 * 3600}
+_OTHERS_EVERY_S = 6 * 3600
 
 
 class ClockedServer:
@@ -87,14 +87,6 @@ def _serve(port: int, start_s: float) -> None:
     database, never = app.state.database, threading.Event()
     # A forecast that is due comes before the plan that uses it.
     jobs = sorted(periodic_jobs(settings, database), key=lambda job: job.name == "replanning")
-    slow = [job for job in jobs if job.name in _SLOW_JOBS]
-    quick = [job for job in jobs if job not in slow]
-
-    def run(chosen: list) -> None:
-        for job in chosen:
-            with errors_logged(job.name):
-                if job.has_work():
-                    job.run(never)
 
     def is_training() -> bool:
         with database.read() as session:
@@ -104,13 +96,16 @@ def _serve(port: int, start_s: float) -> None:
         for line in sys.stdin:
             now_s = float(line)
             clock.move_to(datetime.fromtimestamp(now_s, UTC))
-            if now_s % _SLOW_JOBS_EVERY_S == 0:
-                for _ in range(2):
-                    run(slow)
-                    while is_training():
-                        time.sleep(0.1)
-            if now_s % _JOBS_EVERY_S == 0:
-                run(quick)
+            for job in jobs:
+                if now_s % _EVERY_S.get(job.name, _OTHERS_EVERY_S):
+                    continue
+                # The scheduler queues a run at its second look.
+                for _ in range(2 if job.name == "training_schedule" else 1):
+                    with errors_logged(job.name):
+                        if job.has_work():
+                            job.run(never)
+                while is_training():
+                    time.sleep(0.1)
             print("done", flush=True)
 
 

@@ -1,24 +1,26 @@
 """A whole EnergyPlus building for eight weeks, with readings in and `GET /setpoints` out.
 
-python -m benchmarks.unattended.eight_weeks [building[:season]] [--weeks 8] [--max-nudge-k 0]
+python -m benchmarks.unattended.eight_weeks [building:season] [--weeks 8] [--max-nudge-k 0]
 
-The building runs three times through the same weather and gains: on its own schedule, under a
-trial, and on plans every day. The last against the first is the true saving.
+The building runs twice through the same weather and gains: under a trial, and on its own schedule.
+The true saving is their difference over all days, as a share of what the days on plans would have
+cost. So it counts heat that those days leave to the next.
 """
 
 import argparse
 import json
+import re
 import tempfile
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.buildings.buildings import BUILDINGS, DAY, HOUR, TEST_START, Building
+from benchmarks.buildings.buildings import DAY, HOUR, TEST_START, Building
 from benchmarks.buildings.control import (
     DEMAND_CHARGE,
     GAS_PRICE,
@@ -30,6 +32,7 @@ from benchmarks.buildings.control import (
 )
 from benchmarks.buildings.product import call
 from benchmarks.buildings.simulation import simulate, zones_of
+from benchmarks.buildings.truth import cases
 from benchmarks.unattended.clocked_server import ClockedServer
 from tests.feeds.weather_server import weather_server
 
@@ -48,6 +51,7 @@ ZONE_POINTS = ("zone_temp_c", "hvac_kw", "heating_setpoint_c", "cooling_setpoint
 @dataclass(frozen=True)
 class LongRun(Building):
     weeks: int = 8
+    max_nudge_k: float = 0.0
 
     def times(self, season: str) -> pd.DatetimeIndex:
         steps = TEST_START + 7 * self.weeks * DAY
@@ -58,9 +62,9 @@ class LongRun(Building):
 class Faults:
     """Each is a range of steps."""
 
-    weather_outage: range
-    dead_sensor: range
-    server_down: range
+    weather_outage: range = range(0)
+    dead_sensor: range = range(0)
+    server_down: range = range(0)
 
     @classmethod
     def on_working_days(cls, on_plans: list[bool]) -> "Faults":
@@ -72,9 +76,6 @@ class Faults:
             dead_sensor=range(second, second + 3 * DAY),
             server_down=range(third + 5 * HOUR + 2, third + 9 * HOUR),
         )
-
-
-NO_FAULTS = Faults(range(0), range(0), range(0))
 
 
 def plan_settings(building: Building) -> dict:
@@ -98,10 +99,10 @@ def plan_settings(building: Building) -> dict:
 class Bms:
     """Posts readings each half hour, polls each five minutes, and drops what has expired."""
 
-    def __init__(self, building: LongRun, season: str, server: ClockedServer, job: dict) -> None:
-        self.building, self.server, self.job = building, server, job
+    def __init__(self, building: LongRun, season: str, server: ClockedServer) -> None:
+        self.building, self.server = building, server
         self.times, self.own_schedule = building.times(season), setback(building)
-        self.faults, self.step, self.posted = job["faults"], TEST_START, 0
+        self.faults, self.step, self.posted = Faults(), TEST_START, 0
         self.served: dict[str, dict] = {}
         self.zone_steps: Counter[str] = Counter()
         self.health: dict[str, list[str]] = {}
@@ -120,7 +121,7 @@ class Bms:
             self.server.kill()
         else:
             if step % _POST_EVERY == 0:
-                self.server.move_to(self.now.timestamp() - 1)
+                self.server.move_to(self.now.timestamp() - 1)  # Readings come before the jobs.
                 self._post(sensors, rows)
             self.server.move_to(self.now.timestamp())
             self.served = self._call("GET", f"{SITE}/setpoints")["zones"]
@@ -162,13 +163,12 @@ class Bms:
         settings = plan_settings(building) | {
             "demand_charge_per_kw": MONTHLY_DEMAND_CHARGE,
             "replan_every_minutes": 60,
-            "max_nudge_k": self.job["max_nudge_k"],
+            "max_nudge_k": building.max_nudge_k,
         }
         self._call("PUT", f"{SITE}/plan-settings", settings)
-        if self.job["trial"]:
-            request = {"start": str(self.times[TEST_START].date()), "days": 7 * building.weeks}
-            days = self._call("POST", f"{SITE}/trials", request)["days"]
-            self.faults = Faults.on_working_days([day["control"] == "plans" for day in days])
+        request = {"start": str(self.times[TEST_START].date()), "days": 7 * building.weeks}
+        days = self._call("POST", f"{SITE}/trials", request)["days"]
+        self.faults = Faults.on_working_days([day["control"] == "plans" for day in days])
 
     def _post(self, sensors: dict[str, float], rows: list[dict]) -> None:
         """All that is unsent, and the temperatures of this moment."""
@@ -223,7 +223,7 @@ def _forecaster(bms: Bms, weather: pd.DataFrame):
     return spoil
 
 
-def run_on_service(building: LongRun, season: str, weather: pd.DataFrame, job: dict) -> dict:
+def run_on_service(building: LongRun, season: str, weather: pd.DataFrame) -> dict:
     with ExitStack() as stack:
         feed = stack.enter_context(weather_server())
         server = ClockedServer(
@@ -232,7 +232,7 @@ def run_on_service(building: LongRun, season: str, weather: pd.DataFrame, job: d
             weather_archive_url=f"{feed.url}/v1/archive",
         )
         stack.callback(server.kill)
-        bms = Bms(building, season, server, job)
+        bms = Bms(building, season, server)
         feed.now, feed.spoil = lambda: bms.now, _forecaster(bms, weather)
         log, _ = simulate(building, season, bms)
 
@@ -240,47 +240,47 @@ def run_on_service(building: LongRun, season: str, weather: pd.DataFrame, job: d
         models = [server.client.get(f"/v1/zones/{z}/models/active").json() for z in zones_of(log)]
         return {
             "log": log,
-            "faults": bms.faults,
+            "faults": asdict(bms.faults),
             "zone_hours": {name: steps / HOUR for name, steps in bms.zone_steps.items()},
             "health": bms.health,
             "confirmation": [model.get("confirmation") for model in models],
-            "trial": job["trial"] and call(server.client, "GET", f"{SITE}/trials/1"),
-            "server_log": server.log.read_text(),
+            "trial": call(server.client, "GET", f"{SITE}/trials/1"),
+            "server_log": Counter(re.findall(r'"event": "(\w+)"', server.log.read_text())),
         }
 
 
-def figures(building: LongRun, log: pd.DataFrame) -> pd.Series:
+def daily_figures(building: LongRun, log: pd.DataFrame) -> pd.DataFrame:
     log = log.iloc[TEST_START:]
     site = log["site"]
-    gas, prices = site.hvac_gas_kw.sum() * GAS_PRICE, PRICE[site.index.hour]
-    quarters_kw = site.total_electric_kw.resample("15min").mean()
-    energy_bill = (site.total_electric_kw @ prices + gas) / HOUR
-    # Billing periods of four weeks.
-    demand_charge = 4 * DEMAND_CHARGE * quarters_kw.resample("28D").max().sum()
-    return pd.Series(
-        {
-            "saving_percent": energy_bill,
-            "hvac_saving_percent": (site.hvac_electric_kw @ prices + gas) / HOUR,
-            "energy_saving_percent": (site.total_electric_kw + site.hvac_gas_kw).sum() / HOUR,
-            "peak_saving_percent": quarters_kw.resample("D").max().mean(),
-            "with_demand_charge": energy_bill + demand_charge,
-            "discomfort_kh": score(building, log)["discomfort_kh"] / building.weeks,
-        }
+    gas, prices = site.hvac_gas_kw * GAS_PRICE, PRICE[site.index.hour]
+    by_hour = {
+        "saving_percent": site.total_electric_kw * prices + gas,
+        "hvac_saving_percent": site.hvac_electric_kw * prices + gas,
+        "energy_saving_percent": site.total_electric_kw + site.hvac_gas_kw,
+    }
+    days = pd.DataFrame(by_hour).resample("D").sum() / HOUR
+    days["peak_saving_percent"] = (
+        site.total_electric_kw.resample("15min").mean().resample("D").max()
     )
+    days["discomfort_kh"] = [score(building, day)["discomfort_kh"] for _, day in log.resample("D")]
+    return days
 
 
-def report(building: LongRun, baseline: pd.DataFrame, trial: dict, always: dict) -> None:
-    own, on_plans = figures(building, baseline), figures(building, always["log"])
-    true_percent = (100 * (1 - on_plans / own)).drop("discomfort_kh")
-    for name, truth in true_percent.items():
-        print(f"{name:24} true {truth:6.1f}   trial {trial['trial'].get(name)}")
-    print(trial["trial"]["summary"], [each["code"] for each in trial["trial"]["findings"]])
-    print(f"own schedule: {own.discomfort_kh:.2f} kelvin-hours a week in the mean zone")
-    for name, run in (("trial", trial), ("plans every day", always)):
-        print(f"{name}: {figures(building, run['log']).discomfort_kh:.2f} kelvin-hours a week")
-        for part in ("zone_hours", "health", "confirmation"):
-            print(f"  {part}: {json.dumps(run[part])}")
-        print(f"  lines in the server's log: {len(run['server_log'].splitlines())}")
+def report(building: LongRun, baseline: pd.DataFrame, run: dict) -> None:
+    trial = run["trial"]
+    on_plans = np.array([day["control"] == "plans" for day in trial["days"]])
+    paired, metered = daily_figures(building, baseline), daily_figures(building, run["log"])
+    true_percent = 100 * (paired - metered).sum() / paired[on_plans].sum()
+    for name, truth in true_percent.drop("discomfort_kh").items():
+        print(f"{name:22} true {truth:5.1f}   trial {trial[name]}")
+    print(trial["summary"], [finding["code"] for finding in trial["findings"]])
+    for name, days in (("on plans", metered), ("in the paired run", paired)):
+        highest_kw = days.peak_saving_percent[on_plans].max()
+        kelvin_hours = days.discomfort_kh[on_plans].sum()
+        print(f"The same days {name}: {kelvin_hours:.2f} kelvin-hours, peak {highest_kw:.1f} kW")
+    print("The trial's own discomfort:", trial["discomfort_kelvin_hours"])
+    for part in ("zone_hours", "health", "confirmation", "server_log"):
+        print(f"{part}: {json.dumps(run[part])}")
 
 
 def main() -> None:
@@ -288,22 +288,16 @@ def main() -> None:
     parser.add_argument("case", nargs="?", default="vav5:winter")
     parser.add_argument("--weeks", type=int, default=8)
     parser.add_argument("--max-nudge-k", type=float, default=0)
-    parser.add_argument("--save", type=Path, help="A file for the logs of all three runs.")
+    parser.add_argument("--save", type=Path, help="A file for the logs of both runs.")
     options = parser.parse_args()
-    name, _, season = options.case.partition(":")
-    base = BUILDINGS[name]
-    building = LongRun(**{f.name: getattr(base, f.name) for f in fields(base)}, weeks=options.weeks)
-    season = season or "winter"
+    ((base, season),) = cases([options.case])
+    building = LongRun(**asdict(base), weeks=options.weeks, max_nudge_k=options.max_nudge_k)
     baseline, _ = simulate(building, season, setback(building))
-    job = {"trial": True, "faults": NO_FAULTS, "max_nudge_k": options.max_nudge_k}
-    trial = run_on_service(building, season, baseline["site"], job)
-    job |= {"trial": False, "faults": trial["faults"]}
-    always = run_on_service(building, season, baseline["site"], job)
-    for run in (trial, always):
-        assert run["log"].iloc[:TEST_START].equals(baseline.iloc[:TEST_START]), "runs differ"
+    run = run_on_service(building, season, baseline["site"])
     if options.save:
-        pd.to_pickle((baseline, trial, always), options.save)
-    report(building, baseline, trial, always)
+        pd.to_pickle((baseline, run), options.save)
+    assert run["log"].iloc[:TEST_START].equals(baseline.iloc[:TEST_START]), "the runs differ"
+    report(building, baseline, run)
 
 
 if __name__ == "__main__":
