@@ -28,6 +28,11 @@ _STEPS = 96
 _FEWEST_STEPS = 24
 
 NO_MODEL = "no_model"
+_NO_PRICES = Reason(
+    "no_tariff",
+    "Part of the next two days has no price. Save a `tariff` in the site's plan settings: "
+    "it applies wherever dated prices run out.",
+)
 _PLANNER_FAILED = Reason(
     "plan_failed", "Planning failed through a fault of zonelearn's own. Its log has the cause."
 )
@@ -62,7 +67,7 @@ def decide(database: Database, site: Site, zones: list[ZoneState], now: datetime
     for name, finding in plan.left_out.items():
         why = Reason(finding.code, f"{finding.message} {finding.remedy or ''}".strip())
         reasons.setdefault(name, unmodelled.get(name, why))
-    return Decision(reasons, plan, peak_kw)
+    return Decision(reasons, plan if plan.zones.keys() - reasons.keys() else None, peak_kw)
 
 
 def _plan(database: Database, site: Site, now: datetime, steps: int, peak_kw: float) -> SitePlan:
@@ -91,6 +96,8 @@ def _reason_for(error: Exception, site: Site) -> Reason:
     if error.code.startswith("forecast"):
         cause = error.detail.partition(". ")[0]
         return Reason(error.code, f"{cause}. Post a forecast, or give the site a weather_source.")
+    if any(fault.field == "price_per_kwh" for fault in error.members.get("errors", ())):
+        return _NO_PRICES
     return Reason(error.code, error.detail)
 
 
