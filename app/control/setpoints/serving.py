@@ -54,13 +54,11 @@ PLAN_EXPIRED = Reason(
     "plan_expired", "The last plan has expired. Check that a server runs with its scheduler on."
 )
 
+# A bound separator would have to be rendered at each call, which a `Lookup` does not do.
+_COMMA: Any = literal_column("','")
 # A local date is within a day of UTC's.
 _TRIALS_AROUND = (
-    select(
-        func.aggregate_strings(
-            cast(Trial.first_day, Text) + " " + Trial.arms, literal_column("','")
-        )
-    )
+    select(func.aggregate_strings(cast(Trial.first_day, Text) + " " + Trial.arms, _COMMA))
     .where(Trial.site_id == Zone.site_id, Trial.stop_day + 1 >= bindparam("day"))
     .where(Trial.first_day - 2 <= bindparam("day"))
     .scalar_subquery()

@@ -107,6 +107,9 @@ def test_each_fault_falls_back_to_the_schedule_and_recovers(campus, monkeypatch)
             assert after(60) == (code or error.code)
         assert after(5) is None
 
+    campus.save(tariff=None)
+    assert after(1) == "no_tariff"
+    campus.save(**SETTINGS)
     campus.client.put(SITE, json={"forecast_max_age_hours": 1}).raise_for_status()
     assert after(1) == "forecast_too_old"
     health = campus.client.get(f"{SITE}/health").json()
