@@ -42,5 +42,6 @@ class Caller:
         if not self.may_see(site):
             raise Forbidden(
                 "outside_site",
-                f"This key is for the site '{self.site}' only. Use a key that reaches further.",
+                f"This key is for the site '{self.site}' only. Use a key for the other site, or "
+                "one that is not limited to a site.",
             )

@@ -23,6 +23,6 @@ class Readiness(BaseModel):
 @router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", summary="Check that the service is ready")
 def check_readiness(db: Db) -> Readiness:
-    """Needs no key. Answers 503 with the code `database_unavailable` while the database is away."""
+    """Needs no key. While the database is unreachable, the answer is 503 `database_unavailable`."""
     _SCHEMA.first(db)
     return Readiness(status="ok", version=__version__)

@@ -74,7 +74,7 @@ def _request_id(scope: Scope) -> str:
 def _internal_error(request_id: str) -> AppError:
     return _InternalError(
         "internal_error",
-        f"zonelearn failed through a fault of its own. Its log has the cause, under {request_id}.",
+        f"This is a fault in zonelearn. Its log has the cause, under the request id {request_id}.",
         request_id=request_id,
     )
 

@@ -9,8 +9,8 @@ from app.api.problems import MEDIA_TYPE, Problem
 from app.api.routing import ApiRoute
 
 _DESCRIPTION = """\
-Send a zone's measurements. The service fits a thermal model, checks it, keeps it up to date, and
-answers a controller's requests for predictions and plans.
+Send a building's measurements. The service fits a thermal model of each zone, checks it, keeps it
+up to date, and serves predictions, plans and setpoints.
 
 - Send a key as `Authorization: Bearer KEY`. Each route names the scope that it needs.
 - Times are ISO 8601 with an offset, and come back in UTC. Names carry their units.
@@ -23,7 +23,7 @@ _ERRORS = {
     "401": "The key is missing, unknown or revoked.",
     "403": "The key lacks the scope, or is for another site.",
     "422": "The request is not valid. `detail` says what to change.",
-    "503": "The database is away or busy. Try again after `Retry-After` seconds.",
+    "503": "The database is unreachable or busy. Try again after `Retry-After` seconds.",
     "default": "Another error, such as 404, 409, 413, 429 or 507. See its `code` and `detail`.",
 }
 

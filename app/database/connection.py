@@ -14,8 +14,8 @@ from app.database.tally import Tally
 class Database:
     """One for each process; safe to share between threads. It connects on first use.
 
-    Both kinds of session raise `Unavailable` when the database is away, busy or full. Rows stay
-    readable after their session has closed.
+    Both kinds of session raise `Unavailable` when the database is unreachable, busy or full. Rows
+    stay readable after their session has closed.
     """
 
     def __init__(self, url: str) -> None:

@@ -1,4 +1,4 @@
-"""Tells a database that is away, busy or full from a mistake of our own."""
+"""Tells a database that is unreachable, busy or full from a mistake of our own."""
 
 import errno
 import sqlite3
@@ -14,7 +14,7 @@ log = structlog.get_logger()
 
 _SQLITE_BUSY = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL}
 _SQLITE_FULL = {sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE}
-_SQLITE_AWAY = {
+_SQLITE_UNREACHABLE = {
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_CORRUPT,
     sqlite3.SQLITE_IOERR,
@@ -24,7 +24,7 @@ _SQLITE_AWAY = {
 # Prefixes of SQLSTATE codes. 25006 is a write sent to a standby, as during a failover.
 _POSTGRESQL_BUSY = ("40", "55P03")
 _POSTGRESQL_FULL = ("53100",)
-_POSTGRESQL_AWAY = ("08", "25006", "28", "3D", "53", "57", "58")
+_POSTGRESQL_UNREACHABLE = ("08", "25006", "28", "3D", "53", "57", "58")
 
 
 class DiskFull(Unavailable):
@@ -63,7 +63,7 @@ def _explain_sqlite(extended_code: int) -> Unavailable | None:
         return _full()
     if code in _SQLITE_BUSY:
         return _busy()
-    return _away() if code in _SQLITE_AWAY else None
+    return _unreachable() if code in _SQLITE_UNREACHABLE else None
 
 
 def _explain_postgresql(error: object) -> Unavailable | None:
@@ -72,15 +72,15 @@ def _explain_postgresql(error: object) -> Unavailable | None:
     if not isinstance(error, psycopg.Error):
         return None
     if error.sqlstate is None:
-        return _away() if isinstance(error, psycopg.OperationalError) else None
+        return _unreachable() if isinstance(error, psycopg.OperationalError) else None
     if error.sqlstate.startswith(_POSTGRESQL_FULL):
         return _full()
     if error.sqlstate.startswith(_POSTGRESQL_BUSY):
         return _busy()
-    return _away() if error.sqlstate.startswith(_POSTGRESQL_AWAY) else None
+    return _unreachable() if error.sqlstate.startswith(_POSTGRESQL_UNREACHABLE) else None
 
 
-def _away() -> Unavailable:
+def _unreachable() -> Unavailable:
     return Unavailable(
         "database_unavailable",
         "The database cannot be reached. Try again shortly; if this lasts, check the database "

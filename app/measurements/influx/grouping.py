@@ -115,7 +115,7 @@ def _times_us(stamps: Sequence[bytes], tick_ns: int) -> IntArray:
     _require(b"".join(stamps).isdigit())
     ticks = np.array(orjson.loads(b"[%b,0]" % b",".join(stamps)))[:-1]
     _require(ticks.dtype == np.int64 and int(ticks.max()) * tick_ns // 1000 < _FAR_FUTURE_US)
-    return ticks // 1000 if tick_ns == 1 else ticks * (tick_ns // 1000)
+    return np.asarray(ticks // 1000 if tick_ns == 1 else ticks * (tick_ns // 1000))
 
 
 def _require(condition: bool) -> None:

@@ -68,8 +68,8 @@ class _Group(NamedTuple):
     fields: tuple[str, ...] = ()
 
 
-class Leftovers:
-    """Those of one write, grouped by what a user would have to put right."""
+class UnroutedCounts:
+    """The lines of one write that were not stored, grouped by what a user must correct."""
 
     def __init__(self) -> None:
         self._counts: Counter[_Group] = Counter()
@@ -108,7 +108,7 @@ class Leftovers:
             # One order of locking everywhere, so that two writes cannot deadlock.
             [{"digest": digest, **rows[digest]} for digest in sorted(rows)],
         )
-        _forget_the_oldest(session, key_site)
+        _delete_oldest_groups(session, key_site)
         for group, lines in self._counts.items():
             if group.reason == "impossible_value":
                 count(session, "readings_rejected", lines)
@@ -140,7 +140,7 @@ def _visible_to(caller: Caller) -> ColumnElement[bool]:
     return true() if caller.site is None else Unrouted.key_site == caller.site
 
 
-def _forget_the_oldest(session: Session, key_site: str) -> None:
+def _delete_oldest_groups(session: Session, key_site: str) -> None:
     own = Unrouted.key_site == key_site
     newest = select(Unrouted.digest).where(own).order_by(Unrouted.last_seen_at.desc())
     surplus = select(Unrouted.digest).where(own, Unrouted.digest.in_(newest.offset(MAX_GROUPS)))

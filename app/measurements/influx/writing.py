@@ -11,7 +11,7 @@ from app.database.connection import Database
 from app.errors import AppError, TooLarge
 from app.measurements.influx.grouping import LineGroup, group_lines
 from app.measurements.influx.line_protocol import Line
-from app.measurements.influx.unrouted import Leftovers
+from app.measurements.influx.unrouted import UnroutedCounts
 from app.measurements.points import Point, points_by_name
 from app.measurements.readings import Readings, Samples, plausible_times, to_us
 from app.measurements.rows import as_numbers, unknown_states
@@ -29,10 +29,10 @@ _MAX_TAGS_AND_FIELDS = 2_000_000
 
 def write_lines(database: Database, caller: Caller, text: str, tick_ns: int) -> None:
     """Store all that can be stored, and then raise if a line was malformed."""
-    now_us, leftovers = to_us(utc_now()), Leftovers()
+    now_us, unrouted = to_us(utc_now()), UnroutedCounts()
     _check_size(text)
     groups, malformed, first_bad = group_lines(text, tick_ns, now_us)
-    leftovers.add_malformed(malformed)
+    unrouted.add_malformed(malformed)
     addresses = [_address(group.first) for group in groups]
     with database.write() as session:
         places = find_all(session, caller, set(filter(None, addresses)))
@@ -40,20 +40,20 @@ def write_lines(database: Database, caller: Caller, text: str, tick_ns: int) -> 
         columns: dict[tuple[Address, str], list[_Column]] = defaultdict(list)
         for group, address in zip(groups, addresses, strict=True):
             if address is None:
-                leftovers.add("no_zone_or_site", group.first, len(group.numbers))
+                unrouted.add("no_zone_or_site", group.first, len(group.numbers))
             elif address not in places:
                 is_zone = address.kind is Zone
-                leftovers.add(
+                unrouted.add(
                     "unknown_zone" if is_zone else "unknown_site", group.first, len(group.numbers)
                 )
             else:
-                for signal, column in _columns(group, points[address], now_us, leftovers):
+                for signal, column in _columns(group, points[address], now_us, unrouted):
                     columns[address, signal].append(column)
         batch: dict[Zone | Site, Readings] = defaultdict(Readings)
         for (address, signal), parts in columns.items():
             batch[places[address]][signal] = _samples(parts)
         store(session, batch)
-        leftovers.save(session, caller)
+        unrouted.save(session, caller)
     if first_bad:
         raise AppError(
             "malformed_line",
@@ -78,12 +78,12 @@ def _address(line: Line) -> Address | None:
 
 
 def _columns(
-    group: LineGroup, points: dict[str, Point], now_us: int, leftovers: Leftovers
+    group: LineGroup, points: dict[str, Point], now_us: int, unrouted: UnroutedCounts
 ) -> Iterator[tuple[str, _Column]]:
     line, numbers, times_us, _ = group
     timely = plausible_times(times_us, now_us)
     timely_lines = int(np.count_nonzero(timely))
-    leftovers.add("impossible_time", line, len(numbers) - timely_lines)
+    unrouted.add("impossible_time", line, len(numbers) - timely_lines)
     value_key, unknown = _key_of_value(line, points), []
     for key, cells in zip(line.fields, group.columns, strict=True):
         names = _names_of_value(line) if key == value_key else [key]
@@ -100,15 +100,15 @@ def _columns(
         if (kept_lines := int(np.count_nonzero(kept))) == len(kept):
             yield signal.name, (numbers, times_us, values)
             continue
-        leftovers.add("impossible_value", line, timely_lines - kept_lines, [key])
+        unrouted.add("impossible_value", line, timely_lines - kept_lines, [key])
         kept |= unknown_states(cells, values) & timely
         if kept.any():
             yield signal.name, (numbers[kept], times_us[kept], values[kept])
     if len(unknown) == len(line.fields):
-        leftovers.add("no_known_field", line, timely_lines, unknown)
+        unrouted.add("no_known_field", line, timely_lines, unknown)
     # What comes beside a value only describes it.
     elif unknown and value_key != "value" and "entity_id" not in line.tags:
-        leftovers.add("fields_ignored", line, timely_lines, unknown)
+        unrouted.add("fields_ignored", line, timely_lines, unknown)
 
 
 def _key_of_value(line: Line, points: dict[str, Point]) -> str | None:

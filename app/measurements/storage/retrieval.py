@@ -46,15 +46,15 @@ def measurement_page(
     rows: list[dict[str, Any]] = []
     for part in _parts(database, place, max(start_us, int(query.cursor or 0)), stop_us):
         times_us, columns = part.known().table()
-        room = query.limit - len(rows)
-        added = [{"time": time, **always} for time in _iso_times(times_us[:room])]
+        wanted = query.limit - len(rows)
+        added = [{"time": time, **always} for time in _iso_times(times_us[:wanted])]
         for name, values in columns.items():
-            known = np.flatnonzero(~np.isnan(values[:room]))
+            known = np.flatnonzero(~np.isnan(values[:wanted]))
             for index, value in zip(known.tolist(), values[known].tolist(), strict=True):
                 added[index][name] = value
         rows += added
-        if len(times_us) > room:
-            return {"measurements": rows, "next": str(times_us[room])}
+        if len(times_us) > wanted:
+            return {"measurements": rows, "next": str(times_us[wanted])}
     return {"measurements": rows, "next": None}
 
 
