@@ -1,22 +1,22 @@
-"""`zonelearn fit`: one run on a file, with no server and no database."""
+"""`zonelearn fit`: runs on one zone's file or a building's export, with no server or database."""
 
-from dataclasses import replace
-from datetime import UTC, datetime
+import zipfile
+from datetime import datetime
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
 import pydantic_core
 
-from app import __version__
 from app.cli.file_input import FileInput, file_input
-from app.cli.fit_text import describe_fit
+from app.cli.fit_run import DEFAULT_WINDOW_DAYS, FitRequest, fit_zone
+from app.cli.fit_site import fit_building, read_building, read_mapping
+from app.cli.fit_text import describe_export, describe_fit, describe_zones
 from app.cli.model_options import COMMAND_SETTINGS, method_option
 from app.errors import AppError, InvalidInput
-from app.identification.pipeline import Outcome, identify
-from app.measurements.readings import to_us
-from app.thermal.series import ZoneSeries
+from app.measurements.site_import.reading import SiteContents
+from app.measurements.site_import.schemas import SiteMapping
+from app.zones.signals import SIGNALS
 
 
 @click.command(context_settings=COMMAND_SETTINGS)
@@ -24,54 +24,102 @@ from app.thermal.series import ZoneSeries
 @click.option(
     "--window-days",
     type=click.IntRange(7, 366),
-    default=28,
-    show_default=True,
-    help="Fit this many of the file's newest days.",
+    help=f"Fit this many of the newest days. Default: {DEFAULT_WINDOW_DAYS}, or more if needed.",
 )
 @click.option("--until", metavar="TIME", help="Use no later reading, such as 2025-03-01T00:00.")
-@click.option("--json", "as_json", is_flag=True, help="Print the run and the model as JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print the runs and the models as JSON.")
 @click.option(
     "--report",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Write a self-contained HTML report here.",
 )
-@click.option("--dry-run", is_flag=True, help="Only show what is understood of the file.")
+@click.option("--dry-run", is_flag=True, help="Only show what is understood of the files.")
+@click.option(
+    "--zones", metavar="PATTERN", help="auto, or where a name has its zone: {zone}.{point}."
+)
+@click.option(
+    "--mapping",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="What --dry-run --json printed for a building, corrected.",
+)
 @file_input
 def fit(
     source: FileInput,
     method: str,
-    window_days: int,
+    window_days: int | None,
     until: str | None,
     as_json: bool,
     report: Path | None,
     dry_run: bool,
+    zones: str | None,
+    mapping: Path | None,
 ) -> None:
-    """Fit a model to FILE, a BMS export or CSV. Exits 0 only if the model is accepted."""
-    if report and report.resolve() == source.path.resolve():
+    """Fit models to FILE: one zone's log, or a building's export as a table, a zip, a folder or
+    several files. Exits 0 only if a model is accepted."""
+    if report and report.resolve() in (path.resolve() for path in source.paths):
         raise click.BadParameter("It would overwrite FILE.", param_hint="--report")
+    request = FitRequest(method, window_days, _time(until, source.timezone))
     try:
+        building = (
+            read_building(source, read_mapping(mapping, zones), preview=dry_run)
+            if zones or mapping or _has_several_files(source)
+            else _building_in_one_table(source, dry_run)
+        )
+        if not building:
+            return _preview(source, as_json) if dry_run else _fit(source, request, as_json, report)
         if dry_run:
-            return _preview(source, as_json)
-        series = source.series(window_days, _until_us(source, until))
-        outcome = identify(series, method=method, keep_step=source.step_minutes is not None)
-        outcome = replace(outcome, findings=source.findings() + outcome.findings)
-        if report:
-            _write_report(report, source.path.name, series, outcome)
+            shown = building.report
+            return _print_json(shown) if as_json else click.echo(describe_export(shown, True))
+        return _fit_all(source, building, request, as_json, report)
     except AppError as error:
         if as_json:
             _print_json({"error": {"code": error.code, "detail": error.detail, **error.members}})
         raise
-    if as_json:
-        _print_json(_document(source, method, window_days, outcome))
-    else:
-        click.echo(f"\n{describe_fit(outcome)}")
-    if not outcome.accepted:
-        raise SystemExit(1)
-    return None
+
+
+def _time(text: str | None, timezone: str) -> datetime | None:
+    """Local, unless it has an offset."""
+    try:
+        time = datetime.fromisoformat(text) if text else None
+    except ValueError:
+        raise click.BadParameter("Write it like 2025-03-01T00:00.", param_hint="--until") from None
+    return time and time.replace(tzinfo=time.tzinfo or ZoneInfo(timezone))
+
+
+def _has_several_files(source: FileInput) -> bool:
+    if len(source.paths) > 1 or source.paths[0].is_dir():
+        return True
+    try:
+        with source.piped_or_opened() as file, zipfile.ZipFile(file) as archive:
+            members = [each.filename for each in archive.infolist() if each.file_size]
+    except (zipfile.BadZipFile, OSError, ValueError, RuntimeError):
+        return False
+    shown = [name for name in members if not name.startswith("__MACOSX/")]
+    return len(shown) > 1 and "xl/workbook.xml" not in members
+
+
+def _building_in_one_table(source: FileInput, preview: bool) -> SiteContents | None:
+    """The zones of a file in which no single zone's temperature is named or recognised."""
+    if source.options.point_of(SIGNALS["zone_temp_c"]) or source.options.signal:
+        return None
+    try:
+        if "zone_temp_c" in source.contents.readings:
+            return None
+    except InvalidInput as refusal:
+        if refusal.code not in ("no_point_chosen", "ambiguous_point"):
+            return None
+    try:
+        building = read_building(source, SiteMapping(), preview=preview)
+    except InvalidInput as refusal:
+        if refusal.code == "no_zones_found":
+            return None
+        raise
+    # A preview of one zone that is not whole shows the file's points to choose from.
+    return building if len(building.zones) > 1 or (building.zones and not preview) else None
 
 
 def _preview(source: FileInput, as_json: bool) -> None:
-    found = source.read(preview=True).report
+    found = source.read(preview=True)[0].report
     if as_json:
         _print_json(found)
         return
@@ -84,52 +132,51 @@ def _preview(source: FileInput, as_json: bool) -> None:
         click.echo(" ".join([f"{row['time']:%Y-%m-%dT%H:%M:%SZ}", *values]))
 
 
-def _until_us(source: FileInput, text: str | None) -> int | None:
-    """The newest zone temperature at or before a time, which is local unless it has an offset."""
-    if text is None:
-        return None
+def _fit(source: FileInput, request: FitRequest, as_json: bool, report: Path | None) -> None:
+    run = fit_zone(source.zone, request)
+    if report:
+        from app.web.report import render_report
+
+        _write(report, render_report(source.paths[0].name, run.series, run.outcome, run.zone.heat))
+    if as_json:
+        _print_json(run.document() | {"file": source.contents.report})
+    else:
+        click.echo(f"\n{describe_fit(run.outcome, run.zone.heat)}")
+    if not run.outcome.accepted:
+        raise SystemExit(1)
+
+
+def _fit_all(
+    source: FileInput,
+    building: SiteContents,
+    request: FitRequest,
+    as_json: bool,
+    report: Path | None,
+) -> None:
+    found = building.report
+    click.echo(describe_export(found, False), err=True)
+    runs = fit_building(source, building, request)
+    if report:
+        from app.web.report import render_site_report
+
+        notes = {zone.id: zone.notes for zone in found.zones}
+        fits = [(id_, r.series, r.outcome, r.zone.heat, notes[id_]) for id_, r in runs.items()]
+        title = ", ".join(path.absolute().name for path in source.paths[:3])
+        _write(report, render_site_report(title, fits, found.warnings))
+    if as_json:
+        _print_json({"zones": {id_: run.document() for id_, run in runs.items()}, "import": found})
+    else:
+        click.echo(f"\n{describe_zones(found, runs)}")
+    if not any(run.outcome.accepted for run in runs.values()):
+        raise SystemExit(1)
+
+
+def _write(path: Path, html: str) -> None:
     try:
-        until = datetime.fromisoformat(text)
-    except ValueError:
-        raise click.BadParameter("Write it like 2025-03-01T00:00.", param_hint="--until") from None
-    until_us = to_us(until.replace(tzinfo=until.tzinfo or ZoneInfo(source.timezone)))
-    earlier = source.contents.readings.between(None, until_us + 1).get("zone_temp_c")
-    if not earlier:
-        raise InvalidInput(
-            "no_readings", f"No zone temperature is as old as {text}. Check --until."
-        )
-    return int(earlier.times_us[-1])
-
-
-def _write_report(path: Path, title: str, series: ZoneSeries, outcome: Outcome) -> None:
-    from app.web.report import render_report
-
-    try:
-        path.write_text(render_report(title, series, outcome), "utf-8", errors="replace")
+        path.write_text(html, "utf-8", errors="replace")
     except OSError as error:
         raise InvalidInput("unwritable_report", f"Cannot write {path}: {error.strerror}.") from None
     click.echo(f"Wrote the report to {path}.", err=True)
-
-
-def _document(source: FileInput, method: str, window_days: int, outcome: Outcome) -> dict[str, Any]:
-    """The run and the model as a new zone's first would be."""
-    from app.versions.schemas import Model
-
-    settings = {
-        "method": method,
-        "timezone": source.timezone,
-        "window_days": window_days,
-        "step_minutes": source.step_minutes,
-        "heat": source.heat.model_dump(mode="json", exclude_none=True),
-    }
-    shared = {"findings": outcome.findings, "settings": settings, "created_at": datetime.now(UTC)}
-    run = {"id": 1, "status": "rejected", "version": None, **shared}
-    model = None
-    if outcome.accepted and outcome.report:
-        run |= {"status": "accepted", "version": 1}
-        head = {"version": 1, "active": True, "pinned": False, "training_id": 1, **shared}
-        model = Model.model_validate(dict(outcome.report) | head | {"package_version": __version__})
-    return {"run": run, "model": model, "file": source.contents.report}
 
 
 def _print_json(document: object) -> None:

@@ -33,7 +33,7 @@ def with_options(
         if "enum" in kind:
             about += f" One of {', '.join(kind['enum'])}."
         is_list = kind["type"] == "array"
-        metavar = "N,N,..." if is_list else "N" if kind["type"] == "number" else "TEXT"
+        metavar = "N,N,..." if is_list else "N" if kind["type"] in ("number", "integer") else "TEXT"
         callback = _split if is_list else None
         command = click.option(flag(name), metavar=metavar, help=about, callback=callback)(command)
     return command

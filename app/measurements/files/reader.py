@@ -41,6 +41,7 @@ class FileContents:
     report: FileReport
     saved: dict[str, SavedPoint]
     outages: Readings = field(default_factory=Readings)
+    logged_on_change: list[str] = field(default_factory=list)
 
 
 def read_file(

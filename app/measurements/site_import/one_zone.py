@@ -87,4 +87,8 @@ def _as_file_contents(found: SiteContents, plain: FileContents) -> FileContents:
         report=plain.report.model_copy(update=summary),
         saved=plain.saved | ({} if summed else names),
         outages=Readings(zone.outages | found.site.outages),
+        logged_on_change=[
+            *zone.logged_on_change,
+            *set(found.site.logged_on_change) & weather.keys(),
+        ],
     )
