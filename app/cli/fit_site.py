@@ -51,7 +51,7 @@ def read_building(source: FileInput, mapping: SiteMapping, *, preview: bool) -> 
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
-    with tqdm(total=100, delay=1, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+    with tqdm(total=100, delay=1, mininterval=0.5, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
 
         def show(stage: str, share: float) -> None:
             bar.set_description(stage.capitalize(), refresh=False)

@@ -16,6 +16,7 @@ HEAT_SIGNALS = frozenset({
     "hvac_kw", "heating_kw", "cooling_kw", "energy_kwh", "electric_kw", "airflow_m3_s",
     "water_flow_l_s", "valve_percent", "cooling_valve_percent", "stage", "on_off",
 })  # fmt: skip
+_SETPOINTS = ("setpoint_c", "heating_setpoint_c", "cooling_setpoint_c")
 _LONGEST_ID = 150
 
 
@@ -62,9 +63,7 @@ def describe(point: SitePoint, pattern: str, options: FileOptions) -> Candidate:
     for signal in SIGNALS.values():
         ending = folded(options.point_of(signal) or "")
         rest = folded(point.name).removesuffix(ending)
-        if (ending and rest != folded(point.name) and not (rest[-1:] + ending[0]).isalpha()) or (
-            ending and not rest
-        ):
+        if rest != folded(point.name) and not (rest and (rest[-1] + ending[0]).isalpha()):
             zones = [zone for zone, part in splits if folded(part) == ending]
             name = read_name(point.name[: len(rest)])
             return Candidate(point, name, Role(signal.name, rank=9), next(iter(zones), None))
@@ -105,14 +104,11 @@ def group(candidates: list[Candidate], *, by_pattern: bool) -> Grouping:
             key = each.zone or each.name.place
             places.setdefault(key, Group(each.name, each.zone)).members.append(each)
     groups = [each for each in places.values() if each.name.equipment != "plant"]
-    rooms = [
-        each for each in groups if each.having("zone_temp_c") and (each.zone or not by_pattern)
-    ]
-    others = [
-        each
-        for each in groups
-        if not each.having("zone_temp_c") or not (each.zone or not by_pattern)
-    ]
+    rooms: list[Group] = []
+    others: list[Group] = []
+    for place in groups:
+        is_room = place.having("zone_temp_c") and (place.zone or not by_pattern)
+        (rooms if is_room else others).append(place)
     if not by_pattern:
         others = _join_to_rooms(others, rooms)
 
@@ -130,22 +126,21 @@ def group(candidates: list[Candidate], *, by_pattern: bool) -> Grouping:
         for room in rooms
         if room.name.equipment == "handler" and room.has_heat and room not in serving
     ]
-    any_heat = any(room.has_heat for room in (*boxes, *units))
+    heated = {room.name.place for room in (*boxes, *units) if room.has_heat}
     zones = [
         room
         for room in boxes
-        if room.has_heat
-        or room.surely_a_room
-        or room.zone
-        or room.having(*_SETPOINTS)
-        or not any_heat
+        if room.has_heat or room.zone or not heated or _is_an_unheated_zone(room, heated)
     ]
     for leftover in others:
         site += _site_meters(leftover)
     return Grouping(zones + units, handlers, site)
 
 
-_SETPOINTS = ("setpoint_c", "heating_setpoint_c", "cooling_setpoint_c")
+def _is_an_unheated_zone(room: Group, heated: Collection[tuple[str, ...]]) -> bool:
+    """Any device may have a temperature. A room's is called that, or has a setpoint beside it."""
+    is_room = room.surely_a_room or room.having(*_SETPOINTS)
+    return bool(is_room) and not _is_part_of_another(room, heated)
 
 
 def _find_ambient_outdoors(candidates: list[Candidate]) -> None:
@@ -154,7 +149,7 @@ def _find_ambient_outdoors(candidates: list[Candidate]) -> None:
     ambient = [
         each for each in rooms if "ambient" in each.name.tags and "zone" not in each.name.tags
     ]
-    indoors = {each.name.place for each in rooms if each not in ambient[:50]}
+    indoors = {each.name.place for each in set(rooms) - set(ambient)}
     for each in ambient:
         if indoors and ((len(ambient) == 1 and not each.name.place) or each.name.place in indoors):
             each.role = Role("outdoor_temp_c", "Ambient is taken to mean outdoors.")
@@ -206,6 +201,9 @@ def _same_place(one: Name, other: Name) -> bool:
     words = [{word for word in name.place if not word.isdigit()} for name in (one, other)]
     if numbers[0] == numbers[1] and (words[0] <= words[1] or words[1] <= words[0]):
         return True
+    # R014_MW_Temp and R014_ST_Valve: unknown words after the number say what, and not where.
+    if numbers[0] and _up_to_last_number(one.place) == _up_to_last_number(other.place):
+        return all(len(word) > 1 for word in words[0] ^ words[1])
     # Room 101 and VAV-101, or AHU-2/VAV-101.
     shorter, longer = sorted(numbers, key=len)
     return (
@@ -213,6 +211,20 @@ def _same_place(one: Name, other: Name) -> bool:
         and longer[-len(shorter) :] == shorter
         and (len(shorter) == len(longer) or len(shorter[-1]) > 2)
         and (one.equipment == "terminal") != (other.equipment == "terminal")
+    )
+
+
+def _up_to_last_number(place: tuple[str, ...]) -> tuple[str, ...]:
+    return place[: max((at + 1 for at, word in enumerate(place) if word.isdigit()), default=0)]
+
+
+def _is_part_of_another(room: Group, heated: Collection[tuple[str, ...]]) -> bool:
+    """`Study Room Temp Trim` is no zone beside a heated `Study`, whatever `Trim` means."""
+    place = room.name.place
+    return any(
+        place[:length] in heated
+        and all(len(word) > 1 and word.isalpha() for word in place[length:])
+        for length in range(1, len(place))
     )
 
 

@@ -117,6 +117,9 @@ def _suit_roles_to_each_other(zone: Group, heat: HeatSource | None) -> None:
                 recast("supply_air_temp_c", "supply_water_temp_c")
             if not zone.having("water_flow_l_s"):
                 recast("airflow_m3_s", "water_flow_l_s")
+    for member in zone.having("return_water_temp_c"):
+        if member.role.doubt and not zone.having("supply_water_temp_c"):
+            member.role = Role(None, "It seems to be return air, which a model does not use.")
     if not zone.having("cooling_kw", "hvac_kw") and "heating_kw" not in needed:
         recast("heating_kw", "hvac_kw")
     if "energy_kwh" in needed and not zone.having("energy_kwh"):

@@ -6,10 +6,10 @@ and a phrase is written as one word. To teach the importer a word, add it here.
 
 _LINES = """
 temp: temp temps temperature temperatures temperatur temperaturen tmp tmpr tempr temperatura
-  temperatuur drybulb degc degf celsius fahrenheit thermometer
-setpoint: sp setpoint setpoints setpt stpt stpnt spt set setp stp target desired soll sollwert sw
+  temperatuur drybul drybulb degc degf celsius fahrenheit thermometer
+setpoint: ars sp setpoint setpoints setpt stpt stpnt spt set setp stp target desired soll sollwert sw
   consigne cons csg cns csgn consigna sollw
-actual: act actual current eff effective active ist istwert iw aktuell aktuelle aktueller wirksam
+actual: act actual current eff effect effective effektiv active ist istwert iw aktuell aktuelle aktueller wirksam
   measured mesure mesuree mes actuelle effectif pv present feedback fb fbk fdbk rueckmeldung
   ruckmeldung
 zone: zn zon indoor indoors inside interior int innen interieur interieure ambiance ambiante
@@ -17,8 +17,8 @@ zone: zn zon indoor indoors inside interior int innen interieur interieure ambia
 zone place: zone room rm space spc raum zimmer piece salle local ruimte kamer sala stanza
 ambient: ambient amb
 outdoor: oa osa outdoor outdoors outside out ext exterior external exterieur exterieure aussen
-  auss aul weather wetter meteo buiten esterna airneuf wetterstation weatherstation od
-supply: sa da supply sup sply spl supp discharge disch dis dischg dschg leaving lvg outlet
+  auss aul wea weather wetter dehors meteo buiten esterna airneuf wetterstation weatherstation od
+supply: su sa da supply sup sply spl supp discharge disch dis dischg dschg leaving lvg outlet
 supply air: zuluft zul soufflage souffl souff souf soufflee souffle pulsion impulsion inblaas
 supply water: vorlauf vl depart aller hws hhws aanvoer mandata
 supply water cool: chws
@@ -29,16 +29,16 @@ return water cool: chwr
 entering: entering inlet
 air: air luft aire lucht
 water: water wtr wasser eau
-water heat: hw hhw hotwater heizwasser eauchaude ec lthw heizkreis
+water heat: hw lphw mthw hhw hotwater heizwasser eauchaude ec lthw heizkreis
 water cool: chw cw chilled chilledwater kaltwasser eauglacee
 flow: flow flo flw flowrate volumenstrom durchfluss volstrom vol volume debit menge caudal debiet
-flow air: airflow cfm luftmenge saf
+flow air: zaf airflow cfm luftmenge saf
 flow water: gpm
 heat: heat heating htg ht htng heiz heizen heizung waerme warme chauffage chauf chauff chaud
   chaude chaleur verwarming calefaccion riscaldamento hzg
 heat unit: heater htr furnace baseboard convecteur elheat
-heat radiator: rad radiator radiators radiateur heizkoerper heizkorper hk trv fbh perimeter
-  fussbodenheizung underfloor ufh plancherchauffant fintube
+heat radiator: rad radiator radiators radiateur heizkoerper heizkorper hk trv fbh
+  fussbodenheizung underfloor ufh plinthe plancherchauffant fintube
 heat reheat: reheat rht reht rhc rehtg nacherhitzer nacherwaermer nacherwarmer rechauffage
   batteriechaude erhitzer
 cool: cool cooling clg cl clng kuehl kuhl kuehlen kuhlen kuehlung kuhlung kaelte kalte kuehler
@@ -49,7 +49,7 @@ valve: valve valves vlv valv ventil ventils vanne vannes v2v v3v stellgroesse st
 valve heat: hwv hv hcv
 valve heat reheat: rhv
 valve cool: chwv cwv ccv
-output: output op cmd command sig signal pos position posn pct percent demand opening open level
+output: output op cmd command sig signal pos position posn pct percent demand opening open level modulation
   stellung oeffnung offnung ouverture commande cde ausgang sortie control ctrl loop loopout
 status: status sts stat state on onoff run running call request enable enabled relay betrieb
   zustand anforderung etat marche demande switch einaus
@@ -60,7 +60,7 @@ compressor: comp compressor compr verdichter compresseur
 heat aux: aux auxiliary emergency backup appoint zusatz zusatzheizung heizstab
 fan: fan sf blower ventilator luefter lufter ventilateur
 mode: mode modus betriebsart changeover
-power: power pwr kw watt watts leistung puissance puiss load rate vermogen potencia mbh btuh
+power: power pwr kw watt watts leistung wirkleistung puissance puiss load rate vermogen potencia mbh btuh
 energy: energy kwh wh mwh energie consumption usage used verbrauch consommation conso arbeit therms
 meter: meter mtr zaehler zahler compteur cpt
 heat meter energy: wmz waermemenge warmemenge
@@ -71,18 +71,18 @@ hvac: hvac hlk cvc mechanical mech
 thermal: thermal thermisch thermische thermique sensible net delivered
 hvac unit: heatpump hp wshp waermepumpe warmepumpe wp pac pompeachaleur split vrf ac
 whole: total tot main mains whole facility utility grid gesamt haupt netz totale general generale
-  principal tgbt
+  principal tgbt incoming incomer import bezug netzbezug
 building: building bldg site gebaeude gebaude batiment house haus maison
-solar: solar sun ghi irradiance irradiation insolation radiation pyranometer globalstrahlung
+solar: solar sun ghi irradiance irradiation insolation radiance radiation pyranometer globalstrahlung
   strahlung einstrahlung sonne sonnen rayonnement ensoleillement solaire soleil shortwave
 low: low lo lower
 high: high hi upper
 occupied: occ occupied comfort komfort confort
 climate: climate
-zone temp: znt zt zat rmt rt ti tin tint tz tzone troom spt_ iat
+zone temp: art tr znt zt zat rmt rt ti tin tint tz tzone troom spt_ iat
 ambient temp: ta tamb
 outdoor temp: oat osat odt te text tout toa
-supply air temp: sat dat lat
+supply air temp: zdat zuluftt sat dat lat
 supply water temp: swt hwst
 supply water temp cool: chwst
 return water temp: rwt hwrt
@@ -92,7 +92,8 @@ cool setpoint: csp
 limit: min max minimum maximum limit lim deadband offset adj adjust adjustment shift bias
   unocc unoccupied unooc standby stby setback eco nacht reduit absenkung verschiebung korrektur
   decalage derogation design nominal rated capacity nenn error err delta dt diff difference
-  forecast predicted prognose prevision peak warmcool frost hysteresis
+  forecast predicted prognose prevision peak warmcool frost hysteresis calibration
+  threshold override previous last daily
 other: humidity humid hum rh feuchte feuchtigkeit humidite hygrometrie hygro co2 voc ppm
   pressure press pres static dp druck pression pa damper dmpr dpr dmp klappe registre occupancy
   occupants presence praesenz prasenz motion people belegung alarm alm fault stoerung storung
@@ -103,6 +104,7 @@ other: humidity humid hum rh feuchte feuchtigkeit humidite hygrometrie hygro co2
   tension wind rain window fenster fenetre door filter economizer econ preheat dni dhi diffuse
   direct photovoltaic production reactive kvar kva factor cost price cop efficiency feelslike
   apparent humidifier dehumidifier blind jalousie setting program schedule velocity soil
+  airvalve globe mrt operative pmv tvoc lumiere
   fridge freezer cpu oven pool
 terminal: vav vavs cav fcu fpb fpvav tu atu vma vvt vvs vsr fancoil ventiloconvecteur vc uv cuh
   ptac bdv
@@ -114,7 +116,8 @@ filler: sensor sensors snsr sens fuehler fuhler sonde capteur value val wert val
   trend trends trendlog log logs history hist data daten donnees export report csv avg average mean
   moyenne mittel de du des la le les of the in im der die das and und et box unit equip system
   thermostat tstat reading ai ao av bi bo bv msv analog binary input presentvalue number coil
-  register regler controller global horizontal brick entity id deg degrees pi
+  register regler controller global horizontal brick entity id deg degrees pi timestep hourly
+  nvo nvi mw tn
 name: east west north south nord sud sued ost est ouest sunroom boilerroom poolroom storeroom
   coolroom mainhall sales sale datacenter theater office
 """
@@ -131,10 +134,14 @@ def _parsed(lines: str) -> dict[str, frozenset[str]]:
 WORDS = _parsed(_LINES)
 # These words say which equipment or room is meant, and so stay in a zone's name.
 NAMING = frozenset({"terminal", "handler", "plant", "name"})
+# These are words only in capitals.
+CAPITALS = _parsed("""
+outdoor temp: at
+""")
 # Single letters have these meanings only right after another known word, as in ZN-T or HTG-O.
 SUFFIXES = _parsed("""
 temp: t
-output: o c y
+output: o c
 status: s
 flow: f
 other: p h q

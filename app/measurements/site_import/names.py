@@ -4,9 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
-from app.measurements.site_import.lexicon import NAMING, PREFIXES, SUFFIXES, WORDS
+from app.measurements.site_import.lexicon import CAPITALS, NAMING, PREFIXES, SUFFIXES, WORDS
 from app.measurements.units import recognise
 
 Tags = frozenset[str]
@@ -22,6 +22,8 @@ _LEVEL = re.compile(r"[/\\:!|>,;#=]|(?<!\d)\.|\.(?!\d)")
 _OBJECT_TYPES = ("ai", "ao", "av", "bi", "bo", "bv", "msv", "trendlog", "log", "trend")
 _NUMBERED = frozenset({"stage", "compressor", "aux"})
 _MEASURES = frozenset({"temp", "valve", "setpoint", "flow", "power", "energy"})
+_ABOUT_A_ZONE = frozenset({"temp", "setpoint", "valve", "flow", "heat", "cool"})
+_ALSO_IN_NAMES = frozenset({"low", "high", "whole", "solar"})
 _LONGEST_PHRASE = 3
 _LONGEST_WORD = 40
 
@@ -87,7 +89,7 @@ class Name:
         """The place as it is written, level by level: `Floor 2`, `VAV-3`."""
         runs: dict[int, list[list[int]]] = {}
         shown_before = False
-        for token, following in zip(self.tokens, [*self.tokens[1:], None], strict=True):
+        for token, following in zip_longest(self.tokens, self.tokens[1:]):
             leads = following and following.names_a_place and following.level == token.level
             ends = shown_before and token.word in ("room", "zimmer", "raum")
             ends = ends and not self.text[: token.start].rstrip(" _-")[-1:].isdigit()
@@ -131,6 +133,7 @@ def _tokens(text: str) -> list[Token]:
             for piece in _pieces(word):
                 last = stop if offset + len(piece) == len(word) else start + offset + len(piece)
                 tags = WORDS.get(piece, _NO_TAGS)
+                tags = CAPITALS.get(word, tags) if text[start:stop].isupper() else tags
                 tokens.append(Token(piece, tags, start + offset, min(last, stop), level))
                 offset += len(piece)
     return tokens
@@ -191,7 +194,7 @@ def _joined(tokens: list[Token]) -> list[Token]:
             phrase = "".join(words)
             spelt = (len(phrase) > 4 and len(words[0]) > 1) or (words[1:2] or [""])[0].isdigit()
             if length == 1 or (phrase in WORDS and spelt and first.level == last.level):
-                tags = WORDS.get(phrase, _NO_TAGS)
+                tags = WORDS[phrase] if length > 1 else first.tags
                 joined.append(Token(phrase, tags, first.start, last.stop, first.level))
                 at += length
                 break
@@ -201,12 +204,23 @@ def _joined(tokens: list[Token]) -> list[Token]:
 def _in_context(tokens: list[Token]) -> list[Token]:
     """Give single letters and numbers the meanings that their neighbours allow."""
     settled: list[Token] = []
+    about_a_zone = any(token.tags & _ABOUT_A_ZONE for token in tokens)
     for at, token in enumerate(tokens):
         before = settled[-1] if settled else None
         after = tokens[at + 1] if at + 1 < len(tokens) else None
         tags = token.tags or _tags_between(token, before, after, settled)
+        if about_a_zone and after and after.level == token.level and _starts_a_name(token, after):
+            tags = frozenset({"name"})
         settled.append(Token(token.word, tags, token.start, token.stop, token.level))
     return settled
+
+
+def _starts_a_name(token: Token, after: Token) -> bool:
+    """As the first word of Upper Hall, Main Office or Control Room does."""
+    if after.word in ("room", "raum") and token.tags & {"plant", "output", "other", "solar"}:
+        return True
+    named = (not after.tags or "name" in after.tags) and len(after.word) > 2
+    return bool(token.tags & _ALSO_IN_NAMES) and (named or "place" in after.tags)
 
 
 def _tags_between(
@@ -233,6 +247,8 @@ def _tags_between(
         return frozenset({"filler"})
     if word == "w" and follows & {"power", "heat", "cool"}:
         return WORDS["watt"]
+    if (word == "v" and "flow" in leads) or (word == "y" and follows and not after):
+        return WORDS["output" if follows & {"heat", "cool"} else "value"]
     if word in ("d", "l") and leads and follows:
         return frozenset({"filler"})
     if word in SUFFIXES and follows and "place" not in follows:

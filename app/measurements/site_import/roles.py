@@ -65,9 +65,11 @@ def read_point(text: str, values: Values) -> tuple[Name, Role]:
     whole, last = _role(name.tags, name, values), _role(name.last_tags, name, values)
     # In "Heating/Sun Wing/VAV-3/Zone Temp", only the words after the place say what is measured.
     earlier = name.tags - name.last_tags
-    if last.signal and not last.doubt and not earlier & {"limit", "setpoint"}:
+    if earlier & {"limit", "setpoint", "climate"}:
+        return name, whole
+    if last.signal and not last.doubt:
         return name, whole if whole.signal and _refines(whole, last) else last
-    if not whole.signal and last.signal and not earlier & {"limit", "setpoint"}:
+    if not whole.signal and last.signal:
         levels = {token.level for token in name.tokens if token.tags & earlier}
         if max(levels, default=0) < name.tokens[-1].level - 1:
             return name, last
