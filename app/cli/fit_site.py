@@ -51,7 +51,8 @@ def read_building(source: FileInput, mapping: SiteMapping, *, preview: bool) -> 
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
-    with tqdm(total=100, delay=1, mininterval=0.5, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+    layout = "{l_bar}{bar}| {elapsed}"
+    with tqdm(total=100, delay=1, mininterval=0.5, leave=False, bar_format=layout) as bar:
 
         def show(stage: str, share: float) -> None:
             bar.set_description(stage.capitalize(), refresh=False)

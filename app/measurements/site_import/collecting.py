@@ -160,18 +160,16 @@ def _settle_date_orders(
 
 
 def values_of(points: Iterable[Point]) -> Values:
-    unit, switches, in_words, varies = None, True, False, False
+    unit, binary, in_words, highest = None, True, False, 0.0
     for point in points:
         numbers = point.cells()[0]
-        known = np.bincount(numbers["label"], minlength=len(LABELS))[len(UNIT_NAMES) + 1 :]
-        in_words |= 2 * int(known[: len(LABELS) - len(UNIT_NAMES) - 1].sum()) > len(numbers)
+        words = np.bincount(numbers["label"])[len(UNIT_NAMES) + 1 : len(LABELS)]
+        in_words |= 2 * int(words.sum()) > len(numbers)
         values = numbers["value"]
-        switches = (
-            switches and not ((values > 1) | (values < 0) | ((values > 0) & (values < 1))).any()
-        )
-        varies = varies or (switches and bool((values == 1).any()))
+        highest = float(np.fmax.reduce(values, initial=highest))
+        binary = binary and highest <= 1 and not ((values < 1) & (values != 0)).any()
         unit = unit or point.stated_unit
-    return Values(unit, in_words or (switches and varies), in_words)
+    return Values(unit, in_words or (binary and highest == 1), highest, in_words)
 
 
 def _named_points(sources: list[Source]) -> list[SitePoint]:

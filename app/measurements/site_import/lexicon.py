@@ -7,17 +7,17 @@ and a phrase is written as one word. To teach the importer a word, add it here.
 _LINES = """
 temp: temp temps temperature temperatures temperatur temperaturen tmp tmpr tempr temperatura
   temperatuur drybul drybulb degc degf celsius fahrenheit thermometer
-setpoint: ars sp setpoint setpoints setpt stpt stpnt spt set setp stp target desired soll sollwert sw
-  consigne cons csg cns csgn consigna sollw
-actual: act actual current eff effect effective effektiv active ist istwert iw aktuell aktuelle aktueller wirksam
-  measured mesure mesuree mes actuelle effectif pv present feedback fb fbk fdbk rueckmeldung
-  ruckmeldung
-zone: zn zon indoor indoors inside interior int innen interieur interieure ambiance ambiante
-  ambiant binnen interna ambiente
+setpoint: ziel ars sp setpoint setpoints setpt stpt stpnt spt set setp stp target desired soll
+  sollwert sw consigne cons csg cns csgn consigna sollw
+actual: act actual current eff effect effective effektiv active ist istwert iw aktuell aktuelle
+  aktueller wirksam measured mesure mesuree mes actuelle effectif pv present feedback fb fbk fdbk
+  rueckmeldung ruckmeldung
+zone: zn zon indoor indoors inside interior int innen interieur interieure ambiance ambiante ambiant
+  binnen interna ambiente
 zone place: zone room rm space spc raum zimmer piece salle local ruimte kamer sala stanza
 ambient: ambient amb
-outdoor: oa osa outdoor outdoors outside out ext exterior external exterieur exterieure aussen
-  auss aul wea weather wetter dehors meteo buiten esterna airneuf wetterstation weatherstation od
+outdoor: oa osa outdoor outdoors outside out ext exterior external exterieur exterieure aussen auss
+  aul wea weather wetter dehors meteo buiten esterna airneuf wetterstation weatherstation od
 supply: su sa da supply sup sply spl supp discharge disch dis dischg dschg leaving lvg outlet
 supply air: zuluft zul soufflage souffl souff souf soufflee souffle pulsion impulsion inblaas
 supply water: vorlauf vl depart aller hws hhws aanvoer mandata
@@ -34,11 +34,11 @@ water cool: chw cw chilled chilledwater kaltwasser eauglacee
 flow: flow flo flw flowrate volumenstrom durchfluss volstrom vol volume debit menge caudal debiet
 flow air: zaf airflow cfm luftmenge saf
 flow water: gpm
-heat: heat heating htg ht htng heiz heizen heizung waerme warme chauffage chauf chauff chaud
-  chaude chaleur verwarming calefaccion riscaldamento hzg
+heat: heat heating htg ht htng heiz heizen heizung waerme warme chauffage chauf chauff chaud chaude
+  chaleur verwarming calefaccion riscaldamento hzg
 heat unit: heater htr furnace baseboard convecteur elheat
-heat radiator: rad radiator radiators radiateur heizkoerper heizkorper hk trv fbh
-  fussbodenheizung underfloor ufh plinthe plancherchauffant fintube
+heat radiator: rad radiator radiators radiateur heizkoerper heizkorper hk trv fbh fussbodenheizung
+  underfloor ufh plinthe plancherchauffant fintube
 heat reheat: reheat rht reht rhc rehtg nacherhitzer nacherwaermer nacherwarmer rechauffage
   batteriechaude erhitzer
 cool: cool cooling clg cl clng kuehl kuhl kuehlen kuhlen kuehlung kuhlung kaelte kalte kuehler
@@ -47,12 +47,13 @@ cool: cool cooling clg cl clng kuehl kuhl kuehlen kuhlen kuehlung kuhlung kaelte
 valve: valve valves vlv valv ventil ventils vanne vannes v2v v3v stellgroesse stellgrosse stellwert
   stellantrieb stellsignal klep valvula valvola actuator
 valve heat: hwv hv hcv
-valve heat reheat: rhv
+valve heat reheat: rhv rhvlv rhvalve
 valve cool: chwv cwv ccv
-output: output op cmd command sig signal pos position posn pct percent demand opening open level modulation
-  stellung oeffnung offnung ouverture commande cde ausgang sortie control ctrl loop loopout
-status: status sts stat state on onoff run running call request enable enabled relay betrieb
-  zustand anforderung etat marche demande switch einaus
+output: output op cmd command sig signal pos position posn pct percent demand opening open level
+  modulation stellung oeffnung offnung ouverture commande cde ausgang sortie loop loopout
+control: control ctrl ctl regelung regulation
+status: status sts stat state on onoff run running call request enable enabled relay betrieb zustand
+  anforderung etat marche demande switch einaus
 status action: action hvacaction
 stage: stage stg stages stufe allure
 runtime: runtime time sec secs seconds minutes duration laufzeit duree
@@ -60,7 +61,8 @@ compressor: comp compressor compr verdichter compresseur
 heat aux: aux auxiliary emergency backup appoint zusatz zusatzheizung heizstab
 fan: fan sf blower ventilator luefter lufter ventilateur
 mode: mode modus betriebsart changeover
-power: power pwr kw watt watts leistung wirkleistung puissance puiss load rate vermogen potencia mbh btuh
+power: power pwr kw watt watts leistung wirkleistung puissance puiss load rate vermogen potencia mbh
+  btuh
 energy: energy kwh wh mwh energie consumption usage used verbrauch consommation conso arbeit therms
 meter: meter mtr zaehler zahler compteur cpt
 heat meter energy: wmz waermemenge warmemenge
@@ -73,8 +75,9 @@ hvac unit: heatpump hp wshp waermepumpe warmepumpe wp pac pompeachaleur split vr
 whole: total tot main mains whole facility utility grid gesamt haupt netz totale general generale
   principal tgbt incoming incomer import bezug netzbezug
 building: building bldg site gebaeude gebaude batiment house haus maison
-solar: solar sun ghi irradiance irradiation insolation radiance radiation pyranometer globalstrahlung
-  strahlung einstrahlung sonne sonnen rayonnement ensoleillement solaire soleil shortwave
+solar: solar sun ghi irradiance irradiation insolation radiance radiation pyranometer
+  globalstrahlung strahlung einstrahlung sonne sonnen rayonnement ensoleillement solaire soleil
+  shortwave
 low: low lo lower
 high: high hi upper
 occupied: occ occupied comfort komfort confort
@@ -89,25 +92,24 @@ return water temp: rwt hwrt
 return water temp cool: chwrt
 heat setpoint: hsp
 cool setpoint: csp
-limit: min max minimum maximum limit lim deadband offset adj adjust adjustment shift bias
-  unocc unoccupied unooc standby stby setback eco nacht reduit absenkung verschiebung korrektur
-  decalage derogation design nominal rated capacity nenn error err delta dt diff difference
-  forecast predicted prognose prevision peak warmcool frost hysteresis calibration
-  threshold override previous last daily
-other: humidity humid hum rh feuchte feuchtigkeit humidite hygrometrie hygro co2 voc ppm
-  pressure press pres static dp druck pression pa damper dmpr dpr dmp klappe registre occupancy
-  occupants presence praesenz prasenz motion people belegung alarm alm fault stoerung storung
-  defaut battery batt batterie rssi linkquality speed spd vfd drehzahl vitesse frequency hz mixed
-  mat rat mischluft melange exhaust fortluft slab surface dewpoint dew taupunkt rosee wetbulb
-  enthalpy dhw domestic warmwasser trinkwasser tww ecs lighting light lights licht beleuchtung
-  eclairage lux illuminance helligkeit plug plugs socket steckdose voltage volts amps spannung
-  tension wind rain window fenster fenetre door filter economizer econ preheat dni dhi diffuse
-  direct photovoltaic production reactive kvar kva factor cost price cop efficiency feelslike
-  apparent humidifier dehumidifier blind jalousie setting program schedule velocity soil
-  airvalve globe mrt operative pmv tvoc lumiere
-  fridge freezer cpu oven pool
-terminal: vav vavs cav fcu fpb fpvav tu atu vma vvt vvs vsr fancoil ventiloconvecteur vc uv cuh
-  ptac bdv
+limit: min max minimum maximum limit lim deadband offset adj adjust adjustment shift bias unocc
+  unoccupied unooc standby stby setback eco nacht reduit absenkung verschiebung korrektur decalage
+  derogation design nominal rated capacity nenn error err delta dt diff difference forecast
+  predicted prognose prevision peak warmcool frost hysteresis calibration threshold override
+  previous last daily
+other: humidity humid hum rh feuchte feuchtigkeit humidite hygrometrie hygro co2 voc ppm pressure
+  press pres static dp druck pression pa damper dmpr dpr dmp klappe registre occupancy occupants
+  presence praesenz prasenz motion people belegung alarm alm fault stoerung storung defaut battery
+  batt batterie rssi linkquality speed spd vfd drehzahl vitesse frequency hz mixed mat rat mischluft
+  melange exhaust fortluft slab surface dewpoint dew taupunkt rosee wetbulb enthalpy dhw domestic
+  warmwasser trinkwasser tww ecs lighting light lights licht beleuchtung eclairage lux illuminance
+  helligkeit plug plugs socket steckdose voltage volts amps spannung tension wind rain window
+  fenster fenetre door filter economizer econ preheat dni dhi diffuse direct photovoltaic production
+  reactive kvar kva factor cost price cop efficiency feelslike apparent humidifier dehumidifier
+  blind jalousie setting program schedule velocity soil airvalve globe mrt operative pmv tvoc
+  lumiere fridge freezer cpu oven pool
+terminal: vav vavs cav fcu fpb fpvav tu atu vma vvt vvs vsr fancoil ventiloconvecteur vc uv cuh ptac
+  bdv
 handler: ahu ah rtu mau doas airhandler airhandlingunit rlt lueftung luftung lueftungsanlage
   luftungsanlage cta lbk uta
 plant: boiler blr chiller chlr pump pmp tower tank kessel kaeltemaschine pumpe puffer speicher
@@ -116,7 +118,7 @@ filler: sensor sensors snsr sens fuehler fuhler sonde capteur value val wert val
   trend trends trendlog log logs history hist data daten donnees export report csv avg average mean
   moyenne mittel de du des la le les of the in im der die das and und et box unit equip system
   thermostat tstat reading ai ao av bi bo bv msv analog binary input presentvalue number coil
-  register regler controller global horizontal brick entity id deg degrees pi timestep hourly
+  register regler controller global horizontal brick entity id deg degrees pi timestep hourly duct
   nvo nvi mw tn
 name: east west north south nord sud sued ost est ouest sunroom boilerroom poolroom storeroom
   coolroom mainhall sales sale datacenter theater office
@@ -150,4 +152,5 @@ other: p h q
 PREFIXES = _parsed("""
 temp: t
 power: q p
+output: y
 """)

@@ -24,6 +24,7 @@ _NUMBERED = frozenset({"stage", "compressor", "aux"})
 _MEASURES = frozenset({"temp", "valve", "setpoint", "flow", "power", "energy"})
 _ABOUT_A_ZONE = frozenset({"temp", "setpoint", "valve", "flow", "heat", "cool"})
 _ALSO_IN_NAMES = frozenset({"low", "high", "whole", "solar"})
+_MEASURED = frozenset({"temp", "flow", "setpoint", "power", "energy"})
 _LONGEST_PHRASE = 3
 _LONGEST_WORD = 40
 
@@ -217,7 +218,7 @@ def _in_context(tokens: list[Token]) -> list[Token]:
 
 def _starts_a_name(token: Token, after: Token) -> bool:
     """As the first word of Upper Hall, Main Office or Control Room does."""
-    if after.word in ("room", "raum") and token.tags & {"plant", "output", "other", "solar"}:
+    if after.word in ("room", "raum") and token.tags & {"plant", "control", "other", "solar"}:
         return True
     named = (not after.tags or "name" in after.tags) and len(after.word) > 2
     return bool(token.tags & _ALSO_IN_NAMES) and (named or "place" in after.tags)
@@ -245,13 +246,14 @@ def _tags_between(
         return SUFFIXES[word]
     if word in ("c", "f", "k") and "temp" in follows:
         return frozenset({"filler"})
-    if word == "w" and follows & {"power", "heat", "cool"}:
+    if word == "w" and follows & {"power", "heat", "cool"} and "valve" not in follows:
         return WORDS["watt"]
     if (word == "v" and "flow" in leads) or (word == "y" and follows and not after):
         return WORDS["output" if follows & {"heat", "cool"} else "value"]
     if word in ("d", "l") and leads and follows:
         return frozenset({"filler"})
-    if word in SUFFIXES and follows and "place" not in follows:
+    # The S of SF-S is a status, but that of TEMP_S is the south.
+    if word in SUFFIXES and follows and "place" not in follows and not follows & _MEASURED:
         return SUFFIXES[word]
     if word in PREFIXES and leads and "temp" not in leads and "place" not in follows:
         return PREFIXES[word]

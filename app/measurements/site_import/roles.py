@@ -45,6 +45,7 @@ class Values:
 
     unit: str | None = None
     switches: bool = False
+    highest: float = 0
     in_words: bool = False
 
 
@@ -213,19 +214,25 @@ def _output(tags: Tags, values: Values) -> Role:
         )
     if "outdoor" in tags and not mode:
         return Role("outdoor_temp_c", "Its name does not say that it is a temperature.", rank=-1)
-    runs = tags & {"runtime", "numbered", "compressor", "aux"} or values.switches
+    staged = tags & {"numbered", "compressor", "aux"} and (
+        values.highest <= 2 or "output" not in tags
+    )
+    runs = "runtime" in tags or staged or values.switches
     runs = runs and "percent" not in tags and ("valve" not in tags or values.switches)
     if runs and (mode or tags & {"compressor", "valve", "hvac"}):
         doubt = None if mode else "Its name does not say whether it heats or cools."
         return Role("on_off", doubt, mode, rank=1 + ("status" in tags))
     if "stage" in tags and "percent" not in tags:
         return Role("stage", mode=mode)
-    if "valve" in tags or (mode and tags & {"output", "percent"}):
+    if "valve" in tags or (mode and tags & {"output", "control", "percent"}):
         rank = 2 * ("valve" in tags) + ("actual" in tags)
         role = Role("cooling_valve_percent" if mode == "cooling" else "valve_percent", rank=rank)
         return role if mode else replace(role, doubt="Its name does not say that it heats.")
     if mode and "status" in tags:
         return Role("on_off", mode=mode)
+    if mode and 0 < values.highest <= 100 and not tags & {"water", "air", "supply", "return"}:
+        signal = "cooling_valve_percent" if mode == "cooling" else "valve_percent"
+        return Role(signal, "It has no unit, and is taken for a share of full output.", rank=-1)
     if tags - {"filler", "zone", "place"} == {"actual"} and not values.switches:
         return Role("zone_temp_c", "Its name does not say that it is a temperature.", rank=-1)
     return UNKNOWN

@@ -114,9 +114,11 @@ class Gatherer:
                     point = found[key, column.index]
                     if point.kept:
                         self._keep(point, part, column)
-                    if not point.unit_in_cells:
-                        label = LABELS[read_cell(_texts(part.rows[:1], column)[0]).label]
-                        point.unit_in_cells = label if label in UNIT_NAMES else None
+                        label = int(point.numbers[-1]["label"][0])
+                    else:
+                        label = read_cell(_texts(part.rows[:1], column)[0]).label
+                    if 0 < label <= len(UNIT_NAMES) and not point.unit_in_cells:
+                        point.unit_in_cells = LABELS[label]
 
     def _add(
         self, table: Table, key: tuple[str, ...], column: ValueColumn, zone: tzinfo | None

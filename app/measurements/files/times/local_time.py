@@ -108,9 +108,10 @@ class Calendar:
         offsets_us = np.tile(stamps["zone"].astype(np.int64) * MINUTE_US, (2, 1))
         for name, code in {"": NAIVE, **self.abbreviations}.items():
             if (rows := stamps["zone"] == code).any():
-                quarters, positions = _distinct(local_us[rows] // _QUARTER_US)
-                times = (quarters * _QUARTER_US).astype("datetime64[us]").tolist()
-                found_us = _offsets_us(times, self.zone if name else stated_zone or self.zone)
+                zone = self.zone if name else stated_zone or self.zone
+                starts_us, positions = _distinct(_starts_of_one_offset(local_us[rows], zone))
+                times = starts_us.astype("datetime64[us]").tolist()
+                found_us = _offsets_us(times, zone)
                 if name:
                     self._follow_abbreviation(name, times, found_us)
                 offsets_us[:, rows] = found_us[:, positions]
@@ -136,6 +137,16 @@ class Calendar:
                 f"Times marked {name} were read as local time in {self.zone.key}. "
                 "Give file_timezone if they are not."
             )
+
+
+def _starts_of_one_offset(local_us: IntArray, zone: tzinfo) -> IntArray:
+    """The start of each time's day, or of its quarter hour on a day when the clocks change."""
+    days, positions = _distinct(local_us // DAY_US)
+    edges = [(edge * DAY_US).astype("datetime64[us]").tolist() for edge in (days, days + 1)]
+    offsets_us = np.concatenate([_offsets_us(times, zone) for times in edges])
+    lengths_us = np.where((offsets_us == offsets_us[0]).all(axis=0), DAY_US, _QUARTER_US)
+    starts_us: IntArray = local_us - local_us % lengths_us[positions]
+    return starts_us
 
 
 def _is_called(abbreviation: str, zone: ZoneInfo, local: datetime) -> bool:
