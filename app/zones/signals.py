@@ -50,7 +50,7 @@ class Signal:
 
 
 _ON_OFF = {
-    **dict.fromkeys(("on", "true", "active", "running", "open"), 1.0),
+    **dict.fromkeys(("on", "true", "active", "running", "open", "heating", "cooling"), 1.0),
     **dict.fromkeys(("off", "false", "inactive", "stopped", "closed", "idle"), 0.0),
 }
 _MODES = {
