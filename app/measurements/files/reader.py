@@ -1,5 +1,6 @@
 """Reads a file for one zone or site: chooses among its points, converts them, and reports."""
 
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from app.errors import InvalidInput
+from app.measurements.files import limits
 from app.measurements.files.options import (
     DateOrder,
     FileOptions,
@@ -56,6 +58,7 @@ def read_file(
 
     A `preview` also answers when no point is chosen, to show which there are.
     """
+    limits.check_limit(file.seek(0, io.SEEK_END), limits.MAX_FILE_BYTES, "bytes")
     selector = PointSelector(options, saved or {})
     parsed = parse_file(file, timezone, options, names=selector.names, keep=selector.include)
     try:

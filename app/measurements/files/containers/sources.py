@@ -28,7 +28,7 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _SPACED_CELL = re.compile(
     r'"[^"]*"'
     r"|\S*\d[-/.]\S+ +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[A-Z]{1,2}[SDE]T)\b)?"
-    r"|(?i:(?:date|datum) +(?:time|zeit|uhrzeit|heure)\b|\S+)(?: ?[(\[][^()\[\]]{1,20}[)\]])?"
+    r"|(?i:(?:date|datum) +(?:time|zeit|uhrzeit|heure)\b|\S+)(?: ?[(\[{][^()\[\]{}]{1,20}[)\]}])?"
 )
 _START_CHARACTERS = 2**20
 _FIRST_LINES = 50
