@@ -23,8 +23,9 @@ from app.measurements.files.points.gathering import Point
 from app.measurements.files.points.numbers import LABELS
 from app.measurements.files.points.samples import Sampler
 from app.measurements.files.report import Refusals
-from app.measurements.site_import.names import read_name
-from app.measurements.site_import.roles import UNKNOWN, Values, read_point
+from app.measurements.files.vocabulary import split_unit
+from app.measurements.site_import.names import Name, read_name
+from app.measurements.site_import.roles import UNKNOWN, Role, Values, read_point
 from app.measurements.site_import.schemas import SkippedFile
 from app.measurements.units import UNIT_NAMES
 from app.zones.signals import SITE_SIGNALS
@@ -36,14 +37,18 @@ _MONTHS = (
     "|juin|july?|juli|juillet|aug(?:ust)?|ao[uû]t|sept?(?:ember|embre)?|o[ck]t(?:ober|obre)?"
     "|nov(?:ember|embre)?|d[eé][cz](?:ember|embre)?"
 )
-# What differs between two exports of the same point: a date, or the number of a part or a copy.
-_OF_THIS_EXPORT = re.compile(
+_DATE = re.compile(
     r"(?i)(?<!\d)20[0-4]\d([-_.]?)(?:0\d|1[0-2])"
     r"(?:\1[0-3]\d(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){1,2}Z?)?)?"
     r"(?!\d)|(?<!\d)\d\d?[-_.]\d\d?[-_.]20\d\d(?!\d)"
-    rf"|(?<![^\W\d_])(?:{_MONTHS})(?![^\W\d_])(?:[-_ ]?20\d\d)?|20\d\d[-_ ]?(?:{_MONTHS}|q[1-4])\b"
-    r"|\(\d+\)|(?<![a-z])(?:part|page|teil|week|kw|sheet|tabelle|feuil+e?)[-_ ]?\d+"
 )
+# What differs between two exports of the same point: a date, or the number of a part or a copy.
+_OF_THIS_EXPORT = re.compile(
+    rf"{_DATE.pattern}|(?<![^\W\d_])(?:{_MONTHS})(?![^\W\d_])(?:[-_ ]?20\d\d)?"
+    rf"|20\d\d[-_ ]?(?:{_MONTHS}|q[1-4])\b"
+    r"|\(\d+\)|(?<![a-z])(?:part|page|teil|week|sheet|tabelle|feuil+e?)[-_ ]?\d+"
+)
+_UNNAMED_SHEET = re.compile(r"(?i)^(?:sheet|tabelle|feuil+e?) ?1?$")
 
 
 @dataclass(eq=False)
@@ -59,11 +64,18 @@ class Source:
         return self.parsed.sampler(self.order)
 
 
+_Table = tuple[Source, str | None]
+
+
 @dataclass(eq=False)
 class SitePoint:
-    """A point of the export. It has several parts if its log goes on in other files or sheets."""
+    """A point of the export. It has several parts if its log goes on in other files or sheets.
+
+    `where` is the start of its name, if that is a file or sheet of one zone's points.
+    """
 
     name: str
+    where: str = ""
     parts: list[tuple[Source, Point]] = field(default_factory=list)
 
     @cached_property
@@ -173,7 +185,7 @@ def values_of(points: Iterable[Point]) -> Values:
 
 
 def _named_points(sources: list[Source]) -> list[SitePoint]:
-    tables: dict[tuple[Source, str | None], list[Point]] = defaultdict(list)
+    tables: dict[_Table, list[Point]] = defaultdict(list)
     for source in sources:
         for point in source.parsed.points:
             tables[source, point.sheet].append(point)
@@ -185,16 +197,33 @@ def _named_points(sources: list[Source]) -> list[SitePoint]:
             sharing[name].append(spans_us[table])
     clashing = {name for name, spans in sharing.items() if _overlap(spans)}
 
+    paths = {
+        table: _path(*table, _OF_THIS_EXPORT)
+        if _needs_path(table, own[table], points, clashing)
+        else ""
+        for table, points in tables.items()
+    }
+    # May.csv and "Room (2).csv" name a zone after all, if they cover the time of their namesakes.
+    namesakes = defaultdict(list)
+    for table, path in paths.items():
+        namesakes[path, tuple(own[table])].append(table)
+    for alike in namesakes.values():
+        if _overlap([spans_us[table] for table in alike]) and _needs_path(
+            alike[0], own[alike[0]], tables[alike[0]], clashing
+        ):
+            paths |= {table: _path(*table, _DATE) for table in alike}
+
     found: dict[str, SitePoint] = {}
-    for (source, sheet), points in tables.items():
-        names = own[source, sheet]
-        path = _path(source, sheet) if _needs_path(names, points, clashing) else ""
+    for table, points in tables.items():
+        names, path = own[table], paths[table]
+        where = path if _is_one_zone(names, points) else ""
         seen: Counter[str] = Counter()
         for name, point in zip(names, points, strict=True):
             name = "/".join(filter(None, (path, name)))[-900:] or point.names[0]
             seen[name] += 1
             name += f" ({point.names[-1]})" * (seen[name] > 1)
-            found.setdefault(name, SitePoint(name)).parts.append((source, point))
+            point.unit = point.unit or split_unit(path)[1]
+            found.setdefault(name, SitePoint(name, where)).parts.append((table[0], point))
     return list(found.values())
 
 
@@ -228,23 +257,38 @@ def _overlap(spans_us: list[tuple[int, int]]) -> bool:
     )
 
 
-def _needs_path(names: list[str], points: list[Point], clashing: set[str]) -> bool:
+def _read(names: list[str], points: list[Point]) -> list[tuple[Name, Role]]:
+    return [read_point(n, Values(p.stated_unit)) for n, p in zip(names, points, strict=True)]
+
+
+def _needs_path(table: _Table, names: list[str], points: list[Point], clashing: set[str]) -> bool:
     """Whether it takes the name of the file or sheet to tell what or where its points are."""
-    read = [read_point(name, Values(p.stated_unit)) for name, p in zip(names, points, strict=True)]
+    read = dict(zip(names, _read(names, points), strict=True))
+    # In setpoints.csv, the columns may be just "Room 1" and "Room 2".
+    vague = [role for words, role in read.values() if not words.tags - {"filler", "zone", "place"}]
+    says_what = read_name(_path(*table, _OF_THIS_EXPORT)).tags - {"filler", "building"}
+    if 2 * len(vague) > len(read) and (says_what or clashing & read.keys() or len(read) == 1):
+        return True
     of_zones = [
-        (name, words)
-        for name, (words, role) in zip(names, read, strict=True)
-        if role.signal and role.signal not in SITE_SIGNALS
+        n for n, (_, role) in read.items() if role.signal and role.signal not in SITE_SIGNALS
     ]
     if not of_zones:
-        return len(points) == 1 and (not read[0][1].signal or not read_name(names[0]).tags)
-    unplaced = sum(not words.place or name in clashing for name, words in of_zones)
-    return 2 * unplaced >= len(of_zones)
+        return all(not role.signal and not words.place for words, role in read.values())
+    return 2 * sum(not read[name][0].place or name in clashing for name in of_zones) >= len(
+        of_zones
+    )
 
 
-def _path(source: Source, sheet: str | None) -> str:
-    levels = [*_EXTENSION.sub("", source.name).split("/"), sheet or ""]
+def _is_one_zone(names: list[str], points: list[Point]) -> bool:
+    """Whether the columns say all about what they measure, and nothing about where."""
+    roles = [role for words, role in _read(names, points) if role.signal and not words.place]
+    rooms = [role for role in roles if role.signal == "zone_temp_c"]
+    return len(roles) > 1 and any(not role.doubt for role in rooms)
+
+
+def _path(source: Source, sheet: str | None, left_out: re.Pattern[str]) -> str:
+    sheet = _UNNAMED_SHEET.sub("", sheet or "")
+    levels = [*_EXTENSION.sub("", source.name).split("/"), sheet]
     if device := source.parsed.device:
         levels = [*levels[:-2], device]
-    plain = (_OF_THIS_EXPORT.sub("", level).strip(" _-.") for level in levels)
-    return "/".join(filter(None, plain))
+    return "/".join(filter(None, (left_out.sub("", level).strip(" _-.") for level in levels)))

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 from app.measurements.files.options import FileOptions
-from app.measurements.files.vocabulary import folded
+from app.measurements.files.vocabulary import folded, identifies
 from app.measurements.site_import.collecting import SitePoint
-from app.measurements.site_import.names import Name, read_name
-from app.measurements.site_import.roles import FAN, UNKNOWN, Role, read_point
+from app.measurements.site_import.names import Name, read_name, read_place
+from app.measurements.site_import.roles import BARE_OUTPUT, FAN, UNKNOWN, Role, read_point
 from app.zones.signals import SIGNALS, SITE_SIGNALS
 
 HEAT_SIGNALS = frozenset({
@@ -55,6 +55,7 @@ class Grouping:
     zones: list[Group]
     handlers: list[Group]
     site: list[Candidate]
+    water_supplies: list[Candidate]
 
 
 def describe(point: SitePoint, pattern: str, options: FileOptions) -> Candidate:
@@ -67,14 +68,21 @@ def describe(point: SitePoint, pattern: str, options: FileOptions) -> Candidate:
             zones = [zone for zone, part in splits if folded(part) == ending]
             name = read_name(point.name[: len(rest)])
             return Candidate(point, name, Role(signal.name, rank=9), next(iter(zones), None))
-    name, role = read_point(point.name, point.values)
+    given = any(options.unit_of(SIGNALS[name]) for name in ("hvac_kw", "heating_kw", "cooling_kw"))
+    values = replace(point.values, power_unit_given=given)
+    name, role = read_point(point.name, values)
+    if point.where:
+        words, role = read_point(point.name.removeprefix(point.where), values)
+        name = read_place(f"{point.where}/{' '.join(words.labels())}")
+    if not identifies(point.name):
+        role = UNKNOWN
     zone = None
     if splits:
-        read = [(zone, *read_point(part, point.values)) for zone, part in splits]
+        read = [(zone, *read_point(part, values)) for zone, part in splits]
         # The shortest zone that leaves a point made of known words only.
         zone, _, own = min(read, key=lambda each: len(each[1].place))
         role = role if role.signal in SITE_SIGNALS or own == UNKNOWN else own
-        name = read_name(zone)
+        name = read_place(zone)
     if role.signal and options.point_of(SIGNALS[role.signal]) == "":
         role = Role(None, f"The option {SIGNALS[role.signal].parameter} leaves it out.")
     return Candidate(point, name, role, zone)
@@ -103,7 +111,8 @@ def group(candidates: list[Candidate], *, by_pattern: bool) -> Grouping:
         if (each.role.signal or each.role is FAN) and each.role.signal not in SITE_SIGNALS:
             key = each.zone or each.name.place
             places.setdefault(key, Group(each.name, each.zone)).members.append(each)
-    groups = [each for each in places.values() if each.name.equipment != "plant"]
+    plant = [p for p in places.values() if p.name.equipment == "plant" and not p.surely_a_room]
+    groups = [each for each in places.values() if each not in plant]
     rooms: list[Group] = []
     others: list[Group] = []
     for place in groups:
@@ -134,7 +143,8 @@ def group(candidates: list[Candidate], *, by_pattern: bool) -> Grouping:
     ]
     for leftover in others:
         site += _site_meters(leftover)
-    return Grouping(zones + units, handlers, site)
+    water = [each for place in (*plant, *others) for each in place.having("supply_water_temp_c")]
+    return Grouping(zones + units, handlers, site, water)
 
 
 def _is_an_unheated_zone(room: Group, heated: Collection[tuple[str, ...]]) -> bool:
@@ -179,8 +189,9 @@ def _join_to_rooms(others: list[Group], rooms: list[Group]) -> list[Group]:
         near = min((by_word[word] for word in words), key=len, default=[])
         found = [room for room in near if _same_place(other.name, room.name)]
         unplaced = len(rooms) == 1 and not (other.name.place and rooms[0].name.place)
-        if unplaced and sum(each.has_heat for each in others) <= 1:
-            found = rooms
+        if unplaced:
+            rivals = sum(each.has_heat for each in {*others, *rooms} - {other})
+            found = [] if other.has_heat and rivals else rooms
         found = [room for room in found if room.surely_a_room] or found
         if len(found) != 1 or (other.name.equipment == "handler") != (
             found[0].name.equipment == "handler"
@@ -188,6 +199,8 @@ def _join_to_rooms(others: list[Group], rooms: list[Group]) -> list[Group]:
             left.append(other)
             continue
         for member in other.members:
+            if member.role.doubt == BARE_OUTPUT:
+                member.role = UNKNOWN  # One guess on top of another.
             if member.role.signal:
                 doubt = member.role.doubt or "Its name only resembles those of the zone's points."
                 member.role = replace(member.role, doubt=doubt, rank=member.role.rank - 5)
@@ -260,7 +273,7 @@ def made_up_ids(zones: list[Group], site: str, taken: Collection[str]) -> list[s
     labels = [zone.name.labels() or [site] for zone in zones]
     ids: list[str] = []
     for depth in range(1, max(map(len, labels), default=0) + 1):
-        ids = [".".join(levels[-depth:]) for levels in labels]
+        ids = [".".join(levels[-depth - levels[-1].isdigit() :]) for levels in labels]
         if len(set(ids)) == len(ids):
             break
     used: Counter[str] = Counter()

@@ -20,6 +20,7 @@ _KINDS_BY_MERIT: tuple[HeatKind, ...] = (
     "metered", "heating_cooling", "energy_meter", "air", "water", "electric", "two_valves",
     "valve", "stage", "on_off",
 )  # fmt: skip
+_SUPPLY_OF_FLOW = {"airflow_m3_s": "supply_air_temp_c", "water_flow_l_s": "supply_water_temp_c"}
 # A box's own sensor must cover this share of the zone's log to be preferred to the air handler's.
 _LEAST_COVER = 0.8
 # Above this opening for this share of the time, a coil adds heat that matters.
@@ -56,11 +57,12 @@ def _read(candidate: Candidate, reader: PointReader) -> Reading:
 
 
 def choose_points(
-    zone: Group, handler: Group | None, reader: PointReader, heat: HeatSource | None
+    zone: Group, supplies: list[Candidate], reader: PointReader, heat: HeatSource | None
 ) -> list[Reading]:
     """A point for each signal, and all those that tell a stage's running.
 
-    `heat` is the zone's, if it has one already.
+    `supplies` are the temperatures of the air handler or plant that feeds the zone. `heat` is the
+    zone's, if it has one already.
     """
     _suit_roles_to_each_other(zone, heat)
     chosen = []
@@ -70,10 +72,12 @@ def choose_points(
         elif reading := best_of(zone.having(signal), reader):
             chosen.append(reading)
     by_signal = {reading.signal: reading for reading in chosen}
-    if handler and "airflow_m3_s" in by_signal:
-        own = by_signal.get("supply_air_temp_c")
-        shared = best_of(handler.having("supply_air_temp_c"), reader)
-        if shared and shared.works and not (own and _serves(own, by_signal["airflow_m3_s"])):
+    for flow, supply in _SUPPLY_OF_FLOW.items():
+        if flow not in by_signal:
+            continue
+        own = by_signal.get(supply)
+        shared = best_of([each for each in supplies if each.role.signal == supply], reader)
+        if shared and shared.works and not (own and _serves(own, by_signal[flow])):
             chosen = [reading for reading in chosen if reading is not own] + [shared]
     if (energy := by_signal.get("hvac_kw")) and _is_count(energy) and heat is None:
         meter = reader.read(energy.point, "energy_kwh", energy.spelling)

@@ -8,7 +8,8 @@ _LINES = """
 temp: temp temps temperature temperatures temperatur temperaturen tmp tmpr tempr temperatura
   temperatuur drybul drybulb degc degf celsius fahrenheit thermometer
 setpoint: ziel ars sp setpoint setpoints setpt stpt stpnt spt set setp stp target desired soll
-  sollwert sw consigne cons csg cns csgn consigna sollw
+  sollwert sw consigne csg cns csgn consigna sollw
+setpoint unsure: cons
 actual: act actual current eff effect effective effektiv active ist istwert iw aktuell aktuelle
   aktueller wirksam measured mesure mesuree mes actuelle effectif pv present feedback fb fbk fdbk
   rueckmeldung ruckmeldung
@@ -61,8 +62,10 @@ compressor: comp compressor compr verdichter compresseur
 heat aux: aux auxiliary emergency backup appoint zusatz zusatzheizung heizstab
 fan: fan sf blower ventilator luefter lufter ventilateur
 mode: mode modus betriebsart changeover
-power: power pwr kw watt watts leistung wirkleistung puissance puiss load rate vermogen potencia mbh
+power: power pwr kw watt watts leistung wirkleistung puissance puiss rate vermogen potencia mbh
   btuh
+power load: load
+filler coil: coil
 energy: energy kwh wh mwh energie consumption usage used verbrauch consommation conso arbeit therms
 meter: meter mtr zaehler zahler compteur cpt
 heat meter energy: wmz waermemenge warmemenge
@@ -117,7 +120,7 @@ plant: boiler blr chiller chlr pump pmp tower tank kessel kaeltemaschine pumpe p
 filler: sensor sensors snsr sens fuehler fuhler sonde capteur value val wert valeur point points
   trend trends trendlog log logs history hist data daten donnees export report csv avg average mean
   moyenne mittel de du des la le les of the in im der die das and und et box unit equip system
-  thermostat tstat reading ai ao av bi bo bv msv analog binary input presentvalue number coil
+  thermostat tstat reading ai ao av bi bo bv msv analog binary input presentvalue number
   register regler controller global horizontal brick entity id deg degrees pi timestep hourly duct
   nvo nvi mw tn
 name: east west north south nord sud sued ost est ouest sunroom boilerroom poolroom storeroom

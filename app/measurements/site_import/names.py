@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise, zip_longest
 
@@ -20,6 +20,7 @@ _UNIT = re.compile(
 _ESCAPE = re.compile(r"[$%]([2-7][0-9a-fA-F])")
 _LEVEL = re.compile(r"[/\\:!|>,;#=]|(?<!\d)\.|\.(?!\d)")
 _OBJECT_TYPES = ("ai", "ao", "av", "bi", "bo", "bv", "msv", "trendlog", "log", "trend")
+_OF_AN_EXPORT = ("sensor", "trend", "trends", "log", "data", "export", "history", "value", "points")
 _NUMBERED = frozenset({"stage", "compressor", "aux"})
 _MEASURES = frozenset({"temp", "valve", "setpoint", "flow", "power", "energy"})
 _ABOUT_A_ZONE = frozenset({"temp", "setpoint", "valve", "flow", "heat", "cool"})
@@ -113,6 +114,17 @@ def read_name(text: str) -> Name:
     text = _BRACKETS.sub(lambda match: " " if recognise(match[0][1:-1]) else match[0], text)
     text = _UNIT.sub(" ", text)
     return Name(text, tuple(_in_context(_joined(_tokens(text)))))
+
+
+def read_place(text: str) -> Name:
+    """For a text that is known to name a place only, whatever its words mean elsewhere."""
+    name = read_name(text)
+    tokens = (
+        token if token.names_a_place else replace(token, tags=_NO_TAGS)
+        for token in name.tokens
+        if token.word not in _OF_AN_EXPORT
+    )
+    return Name(name.text, tuple(tokens))
 
 
 def _plain(word: str) -> str:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from app.errors import InvalidInput
 from app.measurements.files.isolation import Progress
 from app.measurements.files.options import FileOptions, SavedPoint
@@ -37,7 +39,7 @@ from app.measurements.site_import.schemas import (
 )
 from app.measurements.units import units_of
 from app.zones.heat_source import HeatSource
-from app.zones.signals import SIGNALS, SITE_SIGNALS
+from app.zones.signals import SIGNALS, SITE_SIGNALS, WEATHER_SIGNALS
 
 _MOST_WARNINGS = 50
 
@@ -115,6 +117,7 @@ class _Plan:
         self.candidates = {p: describe(p, site.mapping.pattern, options) for p in export.points}
         self.zones: dict[str, list[Reading]] = defaultdict(list)
         self.shared: list[Reading] = []
+        self._weather: dict[tuple[str, ...], list[Candidate]] = defaultdict(list)
 
     def assign(self, progress: Progress) -> None:
         listed = [point for point in self.export.points if point.name in self.mapped]
@@ -133,6 +136,9 @@ class _Plan:
         for signal in set(SITE_SIGNALS) - {reading.signal for reading in self.shared}:
             rivals = [c for c in self._free(grouping.site) if c.role.signal == signal]
             self.shared += filter(None, [heating.best_of(rivals, self.reader)])
+        for each in self._free(grouping.site):
+            if each.role.signal in WEATHER_SIGNALS and (each.point.where or each.role.unit):
+                self._weather[each.name.place].append(each)
         done = len(listed)
         for zone, id_ in zip(grouping.zones, self._ids(grouping.zones), strict=True):
             progress("converting", done / len(self.export.points))
@@ -166,16 +172,28 @@ class _Plan:
     def _add_guesses(self, zone: Group, id_: str, grouping: Grouping) -> None:
         have = {reading.signal for reading in self.zones.get(id_, ())}
         handler = handler_of(zone, grouping.handlers) if zone.having("airflow_m3_s") else None
-        if handler:
-            handler = Group(handler.name, members=handler.having("supply_air_temp_c"))
+        supplies = handler.having("supply_air_temp_c") if handler else []
+        if len(grouping.water_supplies) == 1 and not zone.having("supply_water_temp_c"):
+            supplies += grouping.water_supplies
         free = Group(zone.name, zone.zone, self._free(zone.members))
-        chosen = heating.choose_points(free, handler, self.reader, self._heat(id_))
+        chosen = heating.choose_points(free, supplies, self.reader, self._heat(id_))
+        chosen += self._own_weather(zone)
         # A further stage adds to those that are mapped. Any other signal has its point already.
         chosen = [r for r in chosen if r.signal not in have or (r.signal == "on_off" and r.mode)]
         if "zone_temp_c" in have | {reading.signal for reading in chosen}:
             self.zones[id_] += chosen
         if zone not in grouping.handlers:
             self._release([each.point for each in free.members])
+
+    def _own_weather(self, zone: Group) -> list[Reading]:
+        """Weather in a zone's own file stays with it, unless it is just what the site has."""
+        site = {reading.signal: reading for reading in self.shared}
+        own = []
+        for each in self._weather.get(zone.name.place, ()):
+            reading = heating.best_of([each], self.reader)
+            if reading and reading.works and not _same(reading, site.get(reading.signal)):
+                own.append(reading)
+        return own
 
     def _release(self, points: list[SitePoint]) -> None:
         """Free the cells of points that have been read."""
@@ -321,6 +339,13 @@ class _Plan:
                 reason = f"It may be {role.signal}, but another point serves better."
         preview = preview_of(as_written(point)) if self.preview else None
         return UnusedPoint(name=point.name, unit=point.values.unit, reason=reason, preview=preview)
+
+
+def _same(one: Reading, other: Reading | None) -> bool:
+    return other is not None and all(
+        np.array_equal(getattr(one.samples, name), getattr(other.samples, name))
+        for name in ("times_us", "values")
+    )
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

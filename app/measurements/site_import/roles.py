@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from app.measurements.site_import.names import Name, Tags, read_name
+from app.measurements.site_import.names import Name, Tags, read_name, read_place
 from app.measurements.units import units_of
 from app.zones.signals import SIGNALS
 
@@ -13,6 +13,7 @@ _STANDARD = re.compile(
     rf"(?i)(?<![^\W_])({'|'.join(sorted((n for n in SIGNALS if '_' in n), key=len, reverse=True))})"
     r"(?![^\W_])"
 )
+_PLAIN = frozenset({"filler", "zone", "place", "actual"})
 _TAGS_OF_UNIT = {
     **{unit: {"temp"} for unit in units_of("temperature")},
     **{unit: {"power"} for unit in units_of("power")},
@@ -47,9 +48,11 @@ class Values:
     switches: bool = False
     highest: float = 0
     in_words: bool = False
+    power_unit_given: bool = False
 
 
 UNKNOWN = Role(None, "Its name says nothing that the importer knows.")
+BARE_OUTPUT = "It has no unit, and is taken for a share of full output."
 FAN = Role(None, "A fan's running is not heat.", rank=1)
 _NOT_NEEDED = Role(None, "It measures something that a model does not use.")
 
@@ -59,9 +62,9 @@ def read_point(text: str, values: Values) -> tuple[Name, Role]:
     if found := list(_STANDARD.finditer(text)):
         signal = SIGNALS[found[-1][1].lower()]
         rest = f"{text[: found[-1].start()]}/{text[found[-1].end() :]}"
-        if not read_name(rest).last_tags & {"limit", "setpoint", "other"}:
+        if not read_name(text[found[-1].end() :]).tags & {"limit", "setpoint", "other"}:
             unit = next(iter(units_of(signal.quantity)), None)
-            return read_name(rest), Role(signal.name, rank=3, unit=unit)
+            return read_place(rest), Role(signal.name, rank=3, unit=unit)
     name = read_name(text)
     whole, last = _role(name.tags, name, values), _role(name.last_tags, name, values)
     # In "Heating/Sun Wing/VAV-3/Zone Temp", only the words after the place say what is measured.
@@ -102,6 +105,12 @@ def _role(words: Tags, name: Name, values: Values) -> Role:
         return Role("solar_w_m2")
     if tags & {"power", "energy"} and "percent" not in tags:
         return _power(tags, name)
+    if (
+        _mode(tags)
+        and tags - _PLAIN <= {"heat", "cool", "whole"}
+        and ("whole" in tags or values.power_unit_given)
+    ):
+        return _power(tags, name)
     if "flow" in tags and "percent" not in tags and not values.in_words:
         return _flow(tags)
     return _output(tags, values)
@@ -117,6 +126,9 @@ def _setpoint(tags: Tags) -> Role:
     others = {"flow", "supply", "return", "outdoor", "water", "valve", "power", "percent", "fan"}
     if tags & others or tags & {"status", "mode"}:
         return Role(None, "It is a setpoint, but not of a zone's temperature.")
+    # "Cons" is short for consigne, but also for consumption.
+    if "unsure" in tags and not tags & {"temp", "zone", "ambient"}:
+        return UNKNOWN
     mode = _mode(tags) or ("heating" if "low" in tags else "cooling" if "high" in tags else None)
     signal = f"{mode}_setpoint_c" if mode else "setpoint_c"
     if "occupied" in tags and "actual" not in tags:
@@ -198,6 +210,8 @@ def _power(tags: Tags, name: Name) -> Role:
         return Role("building_electric_kw", rank=rank + 2 + 2 * ("whole" in tags))
     if tags & {"electric", "meter"} and not name.place and not of_zone:
         return Role("building_electric_kw", "It is taken for the whole building's.", rank=rank)
+    if tags & {"coil", "load"} and "electric" not in tags and "meter" not in tags:
+        return Role("hvac_kw", "Its name does not say that it is heat.", rank=-1)
     return Role(None, "Its name does not say that this power heats or cools.")
 
 
@@ -232,7 +246,7 @@ def _output(tags: Tags, values: Values) -> Role:
         return Role("on_off", mode=mode)
     if mode and 0 < values.highest <= 100 and not tags & {"water", "air", "supply", "return"}:
         signal = "cooling_valve_percent" if mode == "cooling" else "valve_percent"
-        return Role(signal, "It has no unit, and is taken for a share of full output.", rank=-1)
+        return Role(signal, BARE_OUTPUT, rank=-1)
     if tags - {"filler", "zone", "place"} == {"actual"} and not values.switches:
         return Role("zone_temp_c", "Its name does not say that it is a temperature.", rank=-1)
     return UNKNOWN

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _NEEDS_AN_OPTION = ("missing_unit", "unknown_scale", "unknown_states", "unclear_
 _USUAL_C = {"outdoor_temp_c": (-45, 45), "supply_air_temp_c": (5, 48)}
 _USUAL_ROOM_C, _USUAL_WATER_C = (5, 35), (3, 95)
 _SCALE_IN_NAME = re.compile(r"(?i)temp\w*?[ _]([cf])$")
+_HEAT_POWERS = ("hvac_kw", "heating_kw", "cooling_kw", "reheat_kw")
+_MOST_CLASHING = 0.2
 _PREVIEW_PARTS = 60
 _FEWEST_TO_BE_STUCK = 20
 
@@ -90,6 +93,10 @@ class PointReader:
         spelling = self.options.spelling_of(signal).over(known)
         general = self.options.temperature_unit if signal.quantity == "temperature" else None
         unit = self.options.unit_of(signal) or general or spelling.unit
+        if signal.name in _HEAT_POWERS and not unit:
+            unit = next(
+                filter(None, (self.options.unit_of(SIGNALS[n]) for n in _HEAT_POWERS)), None
+            )
         if not (unit or point.values.unit or spelling.full_scale):
             unit = self._guessed_unit(point, signal)
             reading.guesses += [f"Its unit is taken to be {unit}."] if unit else []
@@ -102,6 +109,7 @@ class PointReader:
                 reading.cells += len(part.cells()[0])
                 choice = Choice(signal, point.name, [part], given, saved)
                 parts.append(source.sampler.samples(choice))
+            _check_parts_agree(point, parts)
         except InvalidInput as refusal:
             reading.refusal = refusal
             return reading
@@ -138,6 +146,22 @@ class PointReader:
             return unit
         # A dead sensor fits no scale, and no option would mend it.
         return self.scale if fitting in ([self.scale], []) else None
+
+
+def _check_parts_agree(point: SitePoint, parts: list[Sampled]) -> None:
+    """Files with the same names and different values at the same times hold different points."""
+    for one, other in pairwise(parts):
+        _, own, theirs = np.intersect1d(
+            one.samples.times_us, other.samples.times_us, assume_unique=True, return_indices=True
+        )
+        clashes = ~np.isclose(one.samples.values[own], other.samples.values[theirs], rtol=1e-3)
+        most = _MOST_CLASHING * max(len(one.samples), len(other.samples))
+        if clashes.sum() > max(2, most) and not one.spelling.energy_per_interval:
+            raise InvalidInput(
+                "clashing_values",
+                f"'{point.name}' has different values for the same times in several files. "
+                "Put each zone's name in its file's name.",
+            )
 
 
 def preview_of(samples: Samples) -> Preview | None:

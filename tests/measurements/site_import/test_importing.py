@@ -1,5 +1,6 @@
 import io
 import zipfile
+from itertools import pairwise
 
 import openpyxl
 import pytest
@@ -147,7 +148,7 @@ def test_energy_of_intervals_goes_on_from_the_stored_count_in_any_order(client, 
         answer = upload(client, part, zone, energy="Heat (kWh)").json()
         assert not any("replaces" in warning for warning in answer["warnings"])
     totals = [r["energy_kwh"] for r in client.get(f"{zone}/measurements").json()["measurements"]]
-    assert [b - a for a, b in zip(totals[:-1], totals[1:], strict=True)] == [2, 0, 1] * (ROWS // 3)
+    assert [b - a for a, b in pairwise(totals)] == [2, 0, 1] * (ROWS // 3)
 
 
 def test_an_outage_ends_a_value_and_is_exported_again(client, zone):
