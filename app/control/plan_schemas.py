@@ -324,5 +324,7 @@ class SitePlan(Score):
         "plan is the baseline."
     )
     baseline: Score = Field(description=_BASELINE)
+    baseline_building_electric_kw: list[float] = Field(default=[], description="For `baseline`.")
     usual: Score | None = Field(description=_USUAL)
+    usual_building_electric_kw: list[float] | None = Field(default=None, description="For `usual`.")
     warnings: list[Finding] = Field(description="Reasons to trust this answer less.")

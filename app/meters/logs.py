@@ -1,5 +1,6 @@
 """Loads what a meter model and a plan learn from: a site's meters, and its zones' past weeks."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 
@@ -18,7 +19,7 @@ from app.planning.usage import LOG_DAYS, LOG_STEP_MINUTES
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
 from app.zones.closed_periods import ClosedPeriods, closed_share
 from app.zones.profile import ZoneProfile
-from app.zones.signals import METER_SIGNALS
+from app.zones.signals import METER_SIGNALS, SIGNALS
 from app.zones.tables import Site
 
 _STEP_US = LOG_STEP_MINUTES * MINUTE_US
@@ -58,17 +59,17 @@ def load_zone_logs(database: Database, zone: ZoneProfile, until: datetime) -> Zo
     return replace(series, closed=closed_share(zone.closed_periods, edges_us))
 
 
-def load_meters(database: Database, site: Site, grid_us: IntArray) -> dict[str, FloatArray]:
+def load_meters(database: Database, site: Site, grid_us: IntArray, names: Iterable[str] = METER_SIGNALS) -> dict[str, FloatArray]:
     """Each logged meter's mean over the step that begins at each time. NaN is a gap."""
     start_us, until_us = int(grid_us[0]), int(grid_us[-1])
     rows = _BLOCKS.all(database, site_id=site.id, start_us=start_us, until_us=until_us)
     readings = blocks.unpack_all(rows).in_force(start_us, until_us)
     meters = {}
-    for name in METER_SIGNALS:
+    for name in names:
         if name in readings:
             trace = Trace.of(readings[name], until_us, on_change=name in site.logged_on_change)
             if stamp := site.interval_means.get(name):
-                trace = trace.of_means(stamp, held=True)
+                trace = trace.of_means(stamp, held=SIGNALS[name].held)
             # The last step lies in the future.
             means = np.append(trace.held().means(grid_us)[:-1], np.nan)
             if np.isfinite(means).any():

@@ -19,18 +19,21 @@ from app.thermal.series import FloatArray
 
 @dataclass
 class Tuning:
-    on_heat: float = 0.1
+    on_heat: float = 0.3
     on_change: float = 0.0
-    on_load: float = 0.2
-    on_peak: float = 0.1
+    on_load: float = 0.6
+    on_peak: float = 0.2
+    on_cooling: float = 1.0
+    busy: float = 0.3
+    sigmas: float = 2.0
     fastest: float = 4.0
     fastest_blind: float = 2.0
-    noise: float = -1.0
+    noise: float = -1e9
     peak_share: float = 1.0
     lead_in: bool = True
     passive: float = 1.0
     droop: float = 1.0
-    recovery: float = 1.0
+    recovery: float = 100.0
 
 
 T = Tuning()
@@ -85,10 +88,12 @@ class ZoneCourse:
 
 @dataclass(frozen=True, eq=False)
 class BuildingPlan:
-    """`bought_kw` has a row of electricity and a row of gas."""
+    """The powers have a row of electricity and a row of gas."""
 
     courses: dict[str, ZoneCourse]
     bought_kw: FloatArray
+    baseline_kw: FloatArray
+    usual_kw: FloatArray | None
     score: Score
     baseline: Score
     usual: Score | None
@@ -115,9 +120,12 @@ def plan_building(building: Building) -> BuildingPlan:
         unplanned_kw += _bought_kw(rates, output_kw)
         usually_kw += _bought_kw(rates, usual_kw)
 
-    caution = Caution(T.on_heat, T.on_change, T.on_load, T.on_peak)
+    caution = Caution(T.on_heat, T.on_change, T.on_load, T.on_peak, T.on_cooling, T.busy)
     site = replace(building.bill, zones=problems, other_kw=rest_kw + unplanned_kw, caution=caution)
     site = replace(site, expected_peak_kw=site.expected_peak_kw * T.peak_share)
+    if building.meter:
+        spread_kw = building.calendar.usual(np.array(building.meter.spread_kw))
+        site = replace(site, busy_day_extra_kw=T.sigmas * spread_kw)
     baseline_kw = thermostat_outputs_kw(site, [problem.aim_c for problem in problems])
     planned = plan_outputs(site)
     follows_baseline = bool(problems) and _within_noise(site, planned.kw, baseline_kw)
@@ -125,28 +133,31 @@ def plan_building(building: Building) -> BuildingPlan:
     for zone, problem, kw in zip(modelled, problems, outputs_kw, strict=True):
         courses[zone.name] = _course(zone, problem, kw)
     as_usual = replace(site, other_kw=rest_kw + usually_kw)
+    usual_outputs = usual_outputs_kw(site, [(zone.usage, zone.calendar) for zone in modelled])
     return BuildingPlan(
         courses,
         site.bought_kw(outputs_kw),
+        site.bought_kw(baseline_kw),
+        None if usual_outputs is None else as_usual.bought_kw(usual_outputs),
         site.score(outputs_kw),
         site.score(baseline_kw),
-        usual_score(as_usual, [(zone.usage, zone.calendar) for zone in modelled]),
+        None if usual_outputs is None else as_usual.score(usual_outputs),
         follows_baseline,
         planned.optimal,
     )
 
 
-def usual_score(
+def usual_outputs_kw(
     site: SiteProblem, logs: Sequence[tuple[ZoneUsage | None, Calendar]]
-) -> Score | None:
-    """The figures of thermostats on the setpoints that each zone's logs show for these times."""
+) -> list[FloatArray] | None:
+    """The output of thermostats on the setpoints that each zone's logs show for these times."""
     setpoints_c = []
     for usage, calendar in logs:
         if usage is None:
             return None
         heating_c, cooling_c = (each[calendar.slots[:, -1]] for each in usage.setpoints_c)
         setpoints_c.append((heating_c, cooling_c))
-    return site.score(thermostat_outputs_kw(replace(site, max_electric_kw=None), setpoints_c))
+    return thermostat_outputs_kw(replace(site, max_electric_kw=None), setpoints_c)
 
 
 def knows_recovery(usage: ZoneUsage | None) -> bool:
@@ -213,7 +224,7 @@ def _ramped(zone: BuildingZone, comfort_c: Limits, step_h: float, fastest: float
         else [None, None]
     )
     warming, cooling = (
-        min(T.recovery * (own or other or fastest), fastest)
+        min((T.recovery if zone.forecast else 1) * (own or other or fastest), fastest)
         for own, other in zip(rates, rates[::-1], strict=True)
     )
     return ramped_limits_c(comfort_c, step_h, warming, cooling)
@@ -257,10 +268,12 @@ def _within_noise(
 def _course(zone: BuildingZone, problem: ZoneProblem, output_kw: FloatArray) -> ZoneCourse:
     zone_temp_c = aim_c = problem.temperatures_c(output_kw)
     if zone.usage:
-        # A proportional controller needs an error to deliver the planned output.
-        for sign, mode in ((1, zone.usage.heating), (-1, zone.usage.cooling)):
+        # A proportional controller needs an error to deliver the planned output. At a comfort
+        # limit it keeps the setpoint that it would have without a plan.
+        modes = (zone.usage.heating, zone.usage.cooling)
+        for sign, mode, limit_c in zip((1, -1), modes, problem.comfort_c, strict=True):
             error_k = mode.idle_error_k + mode.error_k_per_kw * np.abs(output_kw)
-            aim_c = aim_c + T.droop * sign * error_k * (sign * output_kw > 0)
+            aim_c = aim_c + T.droop * sign * error_k * (sign * output_kw > 0) * (sign * (zone_temp_c - limit_c) > 0.1)
     limits_c = problem.target_c or problem.comfort_c
     setpoints_c = following_setpoints_c(limits_c, aim_c, output_kw, lead_in=T.lead_in)
     return ZoneCourse(output_kw + problem.passive_kw, zone_temp_c, setpoints_c, problem.comfort_c)

@@ -48,7 +48,8 @@ class MeterModel:
     """`capacities_kw` has the heating and the cooling capacity of each zone that was in the fit.
 
     Other zones' load is part of the rest. `learnt` lists the modes whose rates were confirmed.
-    `expected_peak_kw` is the usual weekly peak of the load that a plan cannot move.
+    `expected_peak_kw` is the usual weekly peak of the load that a plan cannot move. `spread_kw` is
+    a weekly profile of the standard deviation of the building's power about the model.
     """
 
     electric: Meter | None
@@ -56,6 +57,7 @@ class MeterModel:
     capacities_kw: Mapping[str, Sequence[float]]
     learnt: Sequence[str]
     expected_peak_kw: float
+    spread_kw: Sequence[float]
 
     def rates(self, mode: str, capacity_kw: float, outdoor_temp_c: FloatArray) -> Rates:
         shares = KNEE_SHARES[mode]
@@ -92,7 +94,7 @@ class MeterModel:
             lists and Meter(**{name: np.array(values) for name, values in lists.items()})
             for lists in (document["electric"], document["gas"])
         )
-        plain = (document[name] for name in ("capacities_kw", "learnt", "expected_peak_kw"))
+        plain = (document[name] for name in ("capacities_kw", "learnt", "expected_peak_kw", "spread_kw"))
         return cls(electric, gas, *plain)
 
 

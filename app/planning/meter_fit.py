@@ -53,7 +53,7 @@ class MeterReport(BaseModel):
     days: float = Field(description="Of readings that were used.")
     meters: dict[str, MeterScore] = Field(description="By the signal that the rates come from.")
     learnt: list[str] = Field(description="The modes that plans price by this model, not by COP.")
-    expected_peak_kw: float = Field(description="The usual weekly peak, less what heating draws.")
+    expected_peak_kw: float = Field(description="The usual weekly peak, without the recoveries from setback.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,16 +115,18 @@ def fit_meters(
         if signal:
             meters[name] = design.fit(readings[signal])
             scores[signal] = design.score(readings[signal], meters[name])
-    expected_peak_kw = 0.0
+    expected_peak_kw, errors_kw = 0.0, np.zeros(len(usable))
     if electric:
         whole_kw = readings.get("building_electric_kw", readings[electric])
         meters["electric"] = design.with_profile(meters["electric"], whole_kw)
         heating_kw = design.from_output_kw(meters["electric"], ["heating"])
-        expected_peak_kw = _usual_weekly_peak_kw(whole_kw - heating_kw, logs.calendar.step_s)
+        recovery_kw = heating_kw - _sustained_kw(heating_kw, logs.calendar.step_s)
+        expected_peak_kw = _usual_weekly_peak_kw(whole_kw - recovery_kw, logs.calendar.step_s)
+        errors_kw = design.errors_kw(meters["electric"], whole_kw)
 
     learnt, findings = _judge(scores, output)
     model = MeterModel(
-        meters.get("electric"), meters.get("gas"), capacities_kw, learnt, expected_peak_kw
+        meters.get("electric"), meters.get("gas"), capacities_kw, learnt, expected_peak_kw, np.sqrt(logs.calendar.learn(errors_kw**2)).tolist()
     )
     if "building_electric_kw" not in readings:
         findings.append(no_building_meter())
@@ -138,8 +140,14 @@ def fit_meters(
 
 def sustained_peak_kw(power_kw: FloatArray, step_s: float) -> float:
     """The usual weekly peak of what lasts for hours, and so is not a morning's recovery."""
+    return _usual_weekly_peak_kw(_sustained_kw(power_kw, step_s), step_s)
+
+
+def _sustained_kw(power_kw: FloatArray, step_s: float) -> FloatArray:
+    """The least power in the hours that follow each step."""
     size = round(_SUSTAINED_H * 3600 / step_s)
-    return _usual_weekly_peak_kw(sliding_window_view(power_kw, size).min(axis=1), step_s)
+    padded_kw = np.pad(power_kw, (0, size - 1), mode="edge")
+    return np.asarray(sliding_window_view(padded_kw, size).min(axis=1))
 
 
 def _usual_weekly_peak_kw(power_kw: FloatArray, step_s: float) -> float:
@@ -226,10 +234,12 @@ class _Design:
     def from_output_kw(self, meter: Meter, modes: Iterable[str] = MODES) -> FloatArray:
         return np.sum([np.tensordot(getattr(meter, m), self.terms[m]) for m in modes], axis=0)  # type: ignore[no-any-return]
 
-    def rmse_kw(self, meter: Meter, drawn_kw: FloatArray, rows: BoolArray) -> float:
+    def errors_kw(self, meter: Meter, drawn_kw: FloatArray) -> FloatArray:
         rest_kw = meter.rest_kw(self.logs.calendar, self.logs.outdoor_temp_c)
-        errors_kw = (drawn_kw - rest_kw - self.from_output_kw(meter))[rows]
-        return float(np.sqrt(np.mean(errors_kw**2)))
+        return drawn_kw - rest_kw - self.from_output_kw(meter)
+
+    def rmse_kw(self, meter: Meter, drawn_kw: FloatArray, rows: BoolArray) -> float:
+        return float(np.sqrt(np.mean(self.errors_kw(meter, drawn_kw)[rows] ** 2)))
 
     def held_out(self, drawn_kw: FloatArray) -> BoolArray:
         rows = self.usable & np.isfinite(drawn_kw)

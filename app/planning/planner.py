@@ -1,19 +1,24 @@
 """The cheapest heat that keeps a site's zones comfortable, or as nearly so as their plants can."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.planning.problem import SiteProblem, distance_outside
+from app.planning.problem import SiteProblem, ZoneProblem, distance_outside
 from app.planning.solver import Program, SolverFailure
 from app.planning.terms import SITE_TERMS, ZONE_TERMS, Weights, ZonePlan, unit_kw
 from app.planning.thermostats import thermostat_outputs_kw
 from app.thermal.series import BoolArray, FloatArray
 
 _MODE_REVISIONS = 2
+# Zones times steps squared, up to which dense responses fit in about 500 MB.
+_MOST_DENSE_ENTRIES = 1_000_000
 # Output that moves a zone by less than this in a step is the solver's rounding.
 _ROUNDING_K = 1e-7
+# Covers the error of a response in its short form.
+_NEGLIGIBLE_K = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +67,14 @@ def objective(site: SiteProblem, outputs_kw: Sequence[FloatArray]) -> float:
     free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
     return replace(site, peak_so_far_kw=free_kw).score(outputs_kw).cost + sum(
         weights.discomfort_per_k(zone)
-        * float(distance_outside(zone.temperatures_c(output_kw), *zone.aim_c).sum())
+        * _missed_k(zone, output_kw)
         for zone, output_kw in zip(site.zones, outputs_kw, strict=True)
     )
+
+
+def _missed_k(zone: ZoneProblem, output_kw: FloatArray) -> float:
+    outside_k = distance_outside(zone.temperatures_c(output_kw), *zone.aim_c)
+    return float(np.maximum(outside_k - _NEGLIGIBLE_K, 0).sum())
 
 
 def _continuous(site: SiteProblem, weights: Weights) -> Outputs:
@@ -100,8 +110,41 @@ def _solve(
     heats: Sequence[BoolArray],
     guess_kw: Sequence[FloatArray] | None = None,
 ) -> Outputs:
+    """A zone alone gets its exact, dense response and soft limits.
+
+    Several zones get sparse responses, and firm limits where a thermostat shows that they can be
+    kept. That is several times faster, and the exact form remains for when it fails.
+    """
+    soft = [(True, True)] * len(site.zones)
+    if len(site.zones) > 1:
+        with suppress(SolverFailure):
+            may_miss = soft if site.max_electric_kw is not None else _missed_by_thermostats(site)
+            return _solve_as(site, weights, heats, guess_kw, may_miss, exact=False)
+        if guess_kw is not None or len(site.zones) * site.steps**2 > _MOST_DENSE_ENTRIES:
+            return _solve_as(site, weights, heats, guess_kw, soft, exact=False)
+    return _solve_as(site, weights, heats, guess_kw, soft, exact=True)
+
+
+def _missed_by_thermostats(site: SiteProblem) -> list[tuple[bool, bool]]:
+    missed, aims_c = [], [zone.aim_c for zone in site.zones]
+    for zone, output_kw in zip(site.zones, thermostat_outputs_kw(site, aims_c), strict=True):
+        zone_temp_c, (lowest_c, highest_c) = zone.temperatures_c(output_kw), zone.aim_c
+        short_k, over_k = (lowest_c - zone_temp_c).max(), (zone_temp_c - highest_c).max()
+        missed.append((bool(short_k > _ROUNDING_K), bool(over_k > _ROUNDING_K)))
+    return missed
+
+
+def _solve_as(
+    site: SiteProblem,
+    weights: Weights,
+    heats: Sequence[BoolArray],
+    guess_kw: Sequence[FloatArray] | None,
+    may_miss: Sequence[tuple[bool, bool]],
+    *,
+    exact: bool,
+) -> Outputs:
     program = Program(weights.usual_per_kw * float(np.median([unit_kw(z) for z in site.zones])))
-    plans = [ZonePlan(site, z, weights, each) for z, each in zip(site.zones, heats, strict=True)]
+    plans = [ZonePlan(site, zone, weights, earns, exact, soft) for zone, earns, soft in zip(site.zones, heats, may_miss, strict=True)]
     for plan in plans:
         for zone_term in ZONE_TERMS:
             zone_term(program, plan)

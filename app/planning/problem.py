@@ -146,6 +146,8 @@ class Caution:
     on_change: float = 0.0
     on_load: float = 0.0
     on_peak: float = 0.0
+    on_cooling: float = 0.0
+    busy_day_chance: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +166,7 @@ class SiteProblem:
     demand_charge_per_kw: float = 0.0
     peak_so_far_kw: float = 0.0
     expected_peak_kw: float = 0.0
+    busy_day_extra_kw: FloatArray | float = 0.0
     max_electric_kw: float | None = None
     caution: Caution = Caution()
 
@@ -174,6 +177,12 @@ class SiteProblem:
     @property
     def rest_kw(self) -> FloatArray:
         return np.broadcast_to(self.other_kw, (2, self.steps))
+
+    @property
+    def kinds_of_day(self) -> list[tuple[float, FloatArray | float]]:
+        """The chance of an ordinary day and of a busy one, each with its extra electric load."""
+        chance = self.caution.busy_day_chance if np.any(self.busy_day_extra_kw) else 0.0
+        return [(1 - chance, 0.0)] + [(chance, self.busy_day_extra_kw)] * bool(chance)
 
     def cost_of(
         self, electric_kw: FloatArray, gas_kw: FloatArray, zone: ZoneProblem | None = None

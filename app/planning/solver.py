@@ -51,6 +51,7 @@ class Program:
         self._rows: list[FloatArray] = []
         self._entries: list[list[Any]] = []
         self._costs: list[list[Any]] = []
+        self._defined: list[IntArray] = []
 
     def columns(
         self,
@@ -60,11 +61,15 @@ class Program:
         *,
         unit: float = 1.0,
         integer: bool = False,
+        basic_for: IntArray | None = None,
     ) -> IntArray:
+        """`basic_for` names the equations that define the columns, to start the simplex method."""
         block = np.empty((4, *np.atleast_1d(shape)))
         block[0], block[1], block[2], block[3] = lower, upper, unit, integer
         self._columns.append(block.reshape(4, -1))
         first, self._width = self._width, self._width + block[0].size
+        if basic_for is not None:
+            self._defined.append(np.array([basic_for, np.arange(first, self._width)]))
         return np.arange(first, self._width).reshape(shape)
 
     def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> IntArray:
@@ -87,12 +92,17 @@ class Program:
         self._costs.append([each.ravel() for each in np.broadcast_arrays(columns, costs)])
 
     def solve(self, guess: tuple[IntArray, FloatArray] | None = None) -> Solution:
-        """`guess` gives integer columns values to start from. Raises `SolverFailure`."""
+        """`guess` gives integer columns values to start from. Raises `SolverFailure`.
+
+        Where one method meets numerical trouble, the other is tried.
+        """
         lower, upper, units, integer = np.hstack(self._columns)
         if integer.any():
             methods = [_INTEGER]
+        elif self._height >= _INTERIOR_POINT_FROM_ROWS:
+            methods = [_INTERIOR_POINT, _SIMPLEX]
         else:
-            methods = [_INTERIOR_POINT] * (self._height >= _INTERIOR_POINT_FROM_ROWS) + [_SIMPLEX]
+            methods = [_SIMPLEX, _INTERIOR_POINT]
         model = self._scaled(lower, upper, units, integer)
         for method in methods:
             highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -101,6 +111,8 @@ class Program:
             highs.passModel(*model)
             if guess is not None:
                 highs.setSolution(len(guess[0]), guess[0].astype(np.int32), guess[1])
+            if method is _SIMPLEX and self._defined:
+                highs.setBasis(self._basis())
             highs.run()
             status = highs.getModelStatus()
             optimal = status == highspy.HighsModelStatus.kOptimal
@@ -110,6 +122,15 @@ class Program:
             if status == highspy.HighsModelStatus.kTimeLimit:
                 break
         raise SolverFailure(highs.modelStatusToString(status))
+
+    def _basis(self) -> highspy.HighsBasis:
+        statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
+        rows, columns = np.hstack(self._defined)
+        basis = highspy.HighsBasis()  # type: ignore[no-untyped-call]
+        basis.col_status = statuses[np.bincount(columns, minlength=self._width)].tolist()
+        basis.row_status = statuses[1 - np.bincount(rows, minlength=self._height)].tolist()
+        basis.valid, basis.alien = True, False
+        return basis
 
     def _scaled(
         self, lower: FloatArray, upper: FloatArray, units: FloatArray, integer: FloatArray

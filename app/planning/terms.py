@@ -57,12 +57,18 @@ class Mode:
 
 @dataclass(eq=False)
 class ZonePlan:
-    """A zone's columns. `heats` picks the mode that may earn in a step with a negative price."""
+    """A zone's columns. `heats` picks the mode that may earn in a step with a negative price.
+
+    Unless `exact`, the response takes its short form. `may_miss` tells whether the lower and the
+    upper limit are soft.
+    """
 
     site: SiteProblem
     zone: ZoneProblem
     weights: Weights
     heats: BoolArray
+    exact: bool
+    may_miss: tuple[bool, bool]
     modes: list[Mode] = field(default_factory=list)
 
     def output_kw(self, values: FloatArray) -> FloatArray:
@@ -93,29 +99,30 @@ def capacity(program: Program, plan: ZonePlan) -> None:
 
 def energy_cost(program: Program, plan: ZonePlan) -> None:
     """At a negative price, the mode that may not earn pays as much as the other one earns."""
-    prices = [plan.price_per_kw(mode) for mode in plan.modes]
-    for mode, price, other in zip(plan.modes, prices, prices[::-1], strict=True):
+    prices: list[FloatArray] = [plan.price_per_kw(mode) for mode in plan.modes]
+    for index, (mode, price) in enumerate(zip(plan.modes, prices, strict=True)):
         if len(prices) == 2:
+            other = prices[1 - index]
             price = np.where(plan.heats == (mode.sign > 0), price, np.maximum(price, -other[0]))
         program.charge(mode.output, price + _WEAR * plan.weights.usual_per_kw)
 
 
 def comfort(program: Program, plan: ZonePlan) -> None:
-    """Soft limits on how far the output lifts the temperature above the idle zone's."""
+    """Limits on how far the output lifts the temperature above the idle zone's."""
     zone, steps = plan.zone, plan.site.steps
     pulse = zone.pulse_response_k_per_kw
-    # The exact response is dense, which one zone can afford.
-    numerator, denominator = recurrence(pulse) if len(plan.site.zones) > 1 else (pulse, np.ones(1))
-    least_k, most_k = (limit_c - zone.idle_c for limit_c in zone.aim_c)
-    too_cold, too_warm = outside = program.columns((2, steps))
-    program.charge(outside, plan.weights.discomfort_per_k(zone))
+    numerator, denominator = (pulse, np.ones(1)) if plan.exact else recurrence(pulse)
+    least_k, most_k = zone.aim_c[0] - zone.idle_c, zone.aim_c[1] - zone.idle_c
     if len(denominator) == 1:
         rows = program.rows(steps, least_k, most_k)
     else:
         rows = program.rows(steps, 0, 0)
-        program.add_filtered(rows, program.columns(steps, least_k, most_k), -denominator)
-    program.add_filtered(rows, too_cold, denominator)
-    program.add_filtered(rows, too_warm, -denominator)
+        program.add_filtered(rows, program.columns(steps, least_k, most_k, basic_for=rows), -denominator)
+    for sign, soft in zip((1, -1), plan.may_miss, strict=True):
+        if soft:
+            outside = program.columns(steps)
+            program.charge(outside, plan.weights.discomfort_per_k(zone))
+            program.add_filtered(rows, outside, sign * denominator)
     for mode in plan.modes:
         program.add_filtered(rows, mode.output, mode.sign * numerator)
 
@@ -181,7 +188,7 @@ def caution(program: Program, plan: ZonePlan) -> None:
         price = np.abs(plan.price_per_kw(mode)[0]).mean()
         edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
         load = (edges_kw[:-1] + edges_kw[1:]) / 2 / edges_kw[-1]
-        program.charge(mode.output, price * (shares.on_heat + shares.on_load * load[:, None]))
+        program.charge(mode.output, price * ((shares.on_heat if mode.sign > 0 else shares.on_cooling) + shares.on_load * load[:, None]))
         if shares.on_change and not plan.zone.plant.min_running_kw:
             now_kw = plan.zone.plant.present_kw
             most_kw = np.zeros(steps)
@@ -197,9 +204,10 @@ def caution(program: Program, plan: ZonePlan) -> None:
 def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
     if site.demand_charge_per_kw:
         free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
-        excess = program.columns(1, unit=unit_kw(site.zones[0]))
-        program.add(_electric_rows(program, site, plans, free_kw), excess, -1)
-        program.charge(excess, site.demand_charge_per_kw)
+        for chance, extra_kw in site.kinds_of_day:
+            excess = program.columns(1, unit=unit_kw(site.zones[0]))
+            program.add(_electric_rows(program, site, plans, free_kw - extra_kw), excess, -1)
+            program.charge(excess, chance * site.demand_charge_per_kw)
 
 
 def power_limit(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
@@ -211,7 +219,7 @@ def power_limit(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) 
 
 
 def _electric_rows(
-    program: Program, site: SiteProblem, plans: Sequence[ZonePlan], most_kw: float
+    program: Program, site: SiteProblem, plans: Sequence[ZonePlan], most_kw: FloatArray | float
 ) -> IntArray:
     rows = program.rows(site.steps, upper=most_kw - site.rest_kw[0])
     for plan in plans:

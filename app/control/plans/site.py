@@ -113,7 +113,9 @@ def plan_site(database: Database, site: Site, request: SitePlanRequest) -> SiteP
         meter_version=served.version if served and building.meter else None,
         follows_baseline=planned.follows_baseline,
         baseline=planned.baseline,
+        baseline_building_electric_kw=planned.baseline_kw[0].tolist(),
         usual=planned.usual,
+        usual_building_electric_kw=None if planned.usual_kw is None else planned.usual_kw[0].tolist(),
         warnings=warnings + _plan_warnings(planned, asked.settings),
     )
 

@@ -9,7 +9,7 @@ from app.control.plans import inputs
 from app.control.predictions import forecast_zone
 from app.control.weekly import prices_per_kwh
 from app.database.connection import Database
-from app.planning.building import usual_score
+from app.planning.building import usual_outputs_kw
 from app.planning.planner import plan_outputs
 from app.planning.problem import Limits, Rates, SiteProblem, ZoneProblem
 from app.planning.thermostats import following_setpoints_c, thermostat_outputs_kw
@@ -61,6 +61,7 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
     zone_temp_c = problem.temperatures_c(hvac_kw)
     heating_c, cooling_c = following_setpoints_c(comfort_c, zone_temp_c, hvac_kw)
     calendar = inputs.horizon_calendar(horizon, zone.closed_periods, zone.timezone)
+    usual_kw = usual_outputs_kw(site, [(usage, calendar)])
     answer = Plan(
         **forecast.prediction_fields(zone_temp_c),
         **dict(site.score(planned.kw)),
@@ -72,7 +73,7 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
         comfort_max_c=comfort_c[1].tolist(),
         price_per_kwh=prices.tolist(),
         baseline=site.score(thermostat_outputs_kw(site, [comfort_c])),
-        usual=usual_score(site, [(usage, calendar)]),
+        usual=site.score(usual_kw) if usual_kw else None,
     )
     answer.warnings += inputs.comfort_warnings(zone_temp_c, comfort_c, horizon)
     if not planned.optimal:
