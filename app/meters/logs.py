@@ -59,7 +59,9 @@ def load_zone_logs(database: Database, zone: ZoneProfile, until: datetime) -> Zo
     return replace(series, closed=closed_share(zone.closed_periods, edges_us))
 
 
-def load_meters(database: Database, site: Site, grid_us: IntArray, names: Iterable[str] = METER_SIGNALS) -> dict[str, FloatArray]:
+def load_meters(
+    database: Database, site: Site, grid_us: IntArray, names: Iterable[str] = METER_SIGNALS
+) -> dict[str, FloatArray]:
     """Each logged meter's mean over the step that begins at each time. NaN is a gap."""
     start_us, until_us = int(grid_us[0]), int(grid_us[-1])
     rows = _BLOCKS.all(database, site_id=site.id, start_us=start_us, until_us=until_us)

@@ -273,7 +273,9 @@ def _course(zone: BuildingZone, problem: ZoneProblem, output_kw: FloatArray) -> 
         modes = (zone.usage.heating, zone.usage.cooling)
         for sign, mode, limit_c in zip((1, -1), modes, problem.comfort_c, strict=True):
             error_k = mode.idle_error_k + mode.error_k_per_kw * np.abs(output_kw)
-            aim_c = aim_c + T.droop * sign * error_k * (sign * output_kw > 0) * (sign * (zone_temp_c - limit_c) > 0.1)
+            aim_c = aim_c + T.droop * sign * error_k * (sign * output_kw > 0) * (
+                sign * (zone_temp_c - limit_c) > 0.1
+            )
     limits_c = problem.target_c or problem.comfort_c
     setpoints_c = following_setpoints_c(limits_c, aim_c, output_kw, lead_in=T.lead_in)
     return ZoneCourse(output_kw + problem.passive_kw, zone_temp_c, setpoints_c, problem.comfort_c)

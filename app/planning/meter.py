@@ -94,7 +94,9 @@ class MeterModel:
             lists and Meter(**{name: np.array(values) for name, values in lists.items()})
             for lists in (document["electric"], document["gas"])
         )
-        plain = (document[name] for name in ("capacities_kw", "learnt", "expected_peak_kw", "spread_kw"))
+        plain = (
+            document[name] for name in ("capacities_kw", "learnt", "expected_peak_kw", "spread_kw")
+        )
         return cls(electric, gas, *plain)
 
 

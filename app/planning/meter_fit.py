@@ -53,7 +53,9 @@ class MeterReport(BaseModel):
     days: float = Field(description="Of readings that were used.")
     meters: dict[str, MeterScore] = Field(description="By the signal that the rates come from.")
     learnt: list[str] = Field(description="The modes that plans price by this model, not by COP.")
-    expected_peak_kw: float = Field(description="The usual weekly peak, without the recoveries from setback.")
+    expected_peak_kw: float = Field(
+        description="The usual weekly peak, without the recoveries from setback."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,12 @@ def fit_meters(
 
     learnt, findings = _judge(scores, output)
     model = MeterModel(
-        meters.get("electric"), meters.get("gas"), capacities_kw, learnt, expected_peak_kw, np.sqrt(logs.calendar.learn(errors_kw**2)).tolist()
+        meters.get("electric"),
+        meters.get("gas"),
+        capacities_kw,
+        learnt,
+        expected_peak_kw,
+        np.sqrt(logs.calendar.learn(errors_kw**2)).tolist(),
     )
     if "building_electric_kw" not in readings:
         findings.append(no_building_meter())

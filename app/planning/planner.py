@@ -66,8 +66,7 @@ def objective(site: SiteProblem, outputs_kw: Sequence[FloatArray]) -> float:
     weights = Weights.of(site)
     free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
     return replace(site, peak_so_far_kw=free_kw).score(outputs_kw).cost + sum(
-        weights.discomfort_per_k(zone)
-        * _missed_k(zone, output_kw)
+        weights.discomfort_per_k(zone) * _missed_k(zone, output_kw)
         for zone, output_kw in zip(site.zones, outputs_kw, strict=True)
     )
 
@@ -144,7 +143,10 @@ def _solve_as(
     exact: bool,
 ) -> Outputs:
     program = Program(weights.usual_per_kw * float(np.median([unit_kw(z) for z in site.zones])))
-    plans = [ZonePlan(site, zone, weights, earns, exact, soft) for zone, earns, soft in zip(site.zones, heats, may_miss, strict=True)]
+    plans = [
+        ZonePlan(site, zone, weights, earns, exact, soft)
+        for zone, earns, soft in zip(site.zones, heats, may_miss, strict=True)
+    ]
     for plan in plans:
         for zone_term in ZONE_TERMS:
             zone_term(program, plan)

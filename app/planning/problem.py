@@ -137,12 +137,12 @@ class ZoneProblem:
 class Caution:
     """Surcharges that steer a plan and are not part of its cost, as shares of heat's mean price.
 
-    `on_heat` is paid on all heat, so storing heat has to save more than the models' error.
+    `on_heating` is paid on all heat, so storing heat has to save more than the models' error.
     `on_change` is paid on each change of heat. `on_load` is paid in full at a plant's capacity, and
     in proportion below it. `on_peak` is the share by which the plants' power may exceed the plan.
     """
 
-    on_heat: float = 0.0
+    on_heating: float = 0.0
     on_change: float = 0.0
     on_load: float = 0.0
     on_peak: float = 0.0
@@ -176,7 +176,7 @@ class SiteProblem:
 
     @property
     def rest_kw(self) -> FloatArray:
-        return np.broadcast_to(self.other_kw, (2, self.steps))
+        return np.broadcast_to(np.asarray(self.other_kw, float), (2, self.steps))
 
     @property
     def kinds_of_day(self) -> list[tuple[float, FloatArray | float]]:

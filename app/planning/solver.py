@@ -12,7 +12,8 @@ from app.thermal.series import FloatArray, IntArray
 
 _HIGHS_OPTIONS: dict[str, Any] = {
     "output_flag": False,
-    "threads": 1,
+    # `threads` is shared by all users of HiGHS in a process, and fails if they disagree.
+    "parallel": "off",
     "time_limit": 60.0,
     # It takes longer than the solve, and finds nothing.
     "presolve": "off",

@@ -117,7 +117,9 @@ def comfort(program: Program, plan: ZonePlan) -> None:
         rows = program.rows(steps, least_k, most_k)
     else:
         rows = program.rows(steps, 0, 0)
-        program.add_filtered(rows, program.columns(steps, least_k, most_k, basic_for=rows), -denominator)
+        program.add_filtered(
+            rows, program.columns(steps, least_k, most_k, basic_for=rows), -denominator
+        )
     for sign, soft in zip((1, -1), plan.may_miss, strict=True):
         if soft:
             outside = program.columns(steps)
@@ -188,7 +190,14 @@ def caution(program: Program, plan: ZonePlan) -> None:
         price = np.abs(plan.price_per_kw(mode)[0]).mean()
         edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
         load = (edges_kw[:-1] + edges_kw[1:]) / 2 / edges_kw[-1]
-        program.charge(mode.output, price * ((shares.on_heat if mode.sign > 0 else shares.on_cooling) + shares.on_load * load[:, None]))
+        program.charge(
+            mode.output,
+            price
+            * (
+                (shares.on_heating if mode.sign > 0 else shares.on_cooling)
+                + shares.on_load * load[:, None]
+            ),
+        )
         if shares.on_change and not plan.zone.plant.min_running_kw:
             now_kw = plan.zone.plant.present_kw
             most_kw = np.zeros(steps)

@@ -92,7 +92,10 @@ class SiteController:
         now = self.log.index[step].isoformat()
         self._post(
             newest,
-            [{"time": now, "zone": zone, "zone_temp_c": sensors[n]} for n, zone in self.ids.items()],
+            [
+                {"time": now, "zone": zone, "zone_temp_c": sensors[n]}
+                for n, zone in self.ids.items()
+            ],
         )
         if step > TEST_START:  # The billing period begins with the scored week.
             quarters_kw = newest["site"].total_electric_kw.resample("15min").mean()

@@ -115,7 +115,9 @@ def plan_site(database: Database, site: Site, request: SitePlanRequest) -> SiteP
         baseline=planned.baseline,
         baseline_building_electric_kw=planned.baseline_kw[0].tolist(),
         usual=planned.usual,
-        usual_building_electric_kw=None if planned.usual_kw is None else planned.usual_kw[0].tolist(),
+        usual_building_electric_kw=None
+        if planned.usual_kw is None
+        else planned.usual_kw[0].tolist(),
         warnings=warnings + _plan_warnings(planned, asked.settings),
     )
 

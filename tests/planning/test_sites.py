@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from app.planning import solver
+from app.planning.planner import plan_outputs
+from app.planning.problem import Caution, Plant, Rates, SiteProblem, ZoneProblem
+from app.planning.recurrence import recurrence
+from app.planning.thermostats import following_setpoints_c, ramped_limits_c
+from app.simulation.buildings import HEAVY, LIGHT, MEDIUM, SLAB
+from app.thermal.forecast import Responses
+from tests.planning.test_planner import DAY, HOURS, IN_USE
+from tests.support.reference_plan import ReferencePlan
+
+COMFORT_C = (DAY.comfort_min_c, DAY.comfort_max_c)
+
+
+def random_site(seed: int) -> SiteProblem:
+    """Heat pumps whose gas backup starts at 2 kW."""
+    random, zones = np.random.default_rng(seed), []
+    for building in (LIGHT, MEDIUM, HEAVY):
+        free_c = 20 + 5 * np.sin(HOURS / 4 + random.uniform(0, 7)) * np.tanh(HOURS / 4)
+        forecast = Responses(free_c, building.step_response(HOURS), 0 * HOURS)
+        electric, gas = np.outer([0.3, 0.4], 1 + HOURS / 50), np.outer([0, 1.2], np.ones(24))
+        heating, cooling = Rates(np.array([0, 2.0]), electric, gas), Rates.at_cop(3, 24)
+        passive_kw = -0.2 * IN_USE
+        zones.append(
+            ZoneProblem(forecast, COMFORT_C, Plant(-5, 6), heating, cooling, passive_kw=passive_kw)
+        )
+    return SiteProblem(
+        zones,
+        step_h=1,
+        price_per_kwh=random.uniform(0.05, 0.4, 24),
+        gas_price_per_kwh=0.05,
+        other_kw=np.outer([2, 0], 1 + IN_USE),
+        demand_charge_per_kw=3,
+        busy_day_extra_kw=0.5 * IN_USE,
+        caution=Caution(on_heating=0.2, on_load=0.5, on_peak=0.1, busy_day_chance=0.3),
+    )
+
+
+@pytest.mark.parametrize("interior_point_from", [0, 10**6])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sites_plan_reaches_the_dense_formulations_objective(
+    seed, interior_point_from, monkeypatch
+):
+    monkeypatch.setattr(solver, "_INTERIOR_POINT_FROM_ROWS", interior_point_from)
+    site = random_site(seed)
+    reference = ReferencePlan(site)
+    best, least_kh = reference.judge(reference.solve("HIGHS"))
+    ours, our_kh = reference.judge(plan_outputs(site).kw)
+    assert ours == pytest.approx(best, rel=1e-3)
+    assert our_kh <= least_kh + 0.05
+
+
+def test_zones_together_have_a_lower_peak_than_zones_alone():
+    site = random_site(0)
+    apart_kw = [plan_outputs(replace(site, zones=[zone])).kw[0] for zone in site.zones]
+    assert site.score(plan_outputs(site).kw).peak_kw < site.score(apart_kw).peak_kw
+
+
+def test_the_limit_on_power_comes_before_comfort():
+    site = replace(random_site(0), demand_charge_per_kw=0, max_electric_kw=4.02)
+    score = site.score(plan_outputs(site).kw)
+    assert score.peak_kw <= 4.02
+    assert score.discomfort_kelvin_hours > 0.1
+
+
+@settings(max_examples=15)
+@given(
+    building=st.sampled_from([LIGHT, MEDIUM, HEAVY, SLAB]),
+    step_h=st.floats(0.05, 1),
+    steps=st.integers(1, 100),
+    size=st.sampled_from([1e-4, 1, 100]),
+)
+def test_a_recurrence_reproduces_its_response(building, step_h, steps, size):
+    pulse = size * np.diff(building.step_response(step_h * np.arange(1, steps + 1)), prepend=0)
+    numerator, denominator = recurrence(pulse)
+    error = lfilter(numerator, denominator, np.eye(1, steps)[0]) - pulse
+    assert np.abs(error).sum() <= 1e-3 * pulse.sum()
+    assert len(numerator) <= 8
+
+
+def test_optimal_start_ramps_each_limit_at_its_rate():
+    comfort_c = np.array([16, 16, 16, 16, 21, 16.0]), np.array([28, 28, 28, 28, 24, 28.0])
+    lowest_c, highest_c = ramped_limits_c(comfort_c, 0.5, 4, 3)
+    assert lowest_c.tolist() == [16, 16, 17, 19, 21, 16]
+    assert highest_c.tolist() == [28, 28, 27, 25.5, 24, 28]
+
+
+def test_a_setpoint_meets_the_zone_before_the_heat_begins():
+    limits_c, zone_temp_c = (np.full(4, 16.0), np.full(4, 28.0)), np.array([19, 18.5, 20, 19.5])
+    heating_c, _ = following_setpoints_c(limits_c, zone_temp_c, np.eye(4)[2], lead_in=True)
+    assert heating_c.tolist() == [16, 18.5, 20, 16]
