@@ -11,7 +11,12 @@ from app.errors import InvalidInput
 from app.identification.backtest import Backtest, FoldVerdict, run_folds, score, walk_forward
 from app.identification.report import SCORED_HOURS
 
-_FORECASTERS = {"model": "zonelearn", "last_value": "Last value", "least_squares": "Least squares"}
+_FORECASTERS = {
+    "model": "zonelearn",
+    "hourly_arx": "Hourly ARX",
+    "last_value": "Last value",
+    "least_squares": "Least squares",
+}
 
 
 @click.command(context_settings=COMMAND_SETTINGS)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from app.findings import Finding
 from app.identification.pipeline import Outcome, identify
 from app.identification.report import SCORED_HOURS, utc
-from app.thermal.evaluation.baselines import Arx, last_value_errors
+from app.thermal.evaluation.baselines import Arx, HourlyArx, last_value_errors
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.model import ThermalModel
@@ -75,7 +75,8 @@ class Backtest(BaseModel):
 
     folds: list[FoldVerdict]
     rmse_k: dict[str, dict[str, float | None]] = Field(
-        description="RMS error over the first hours, for `model`, `last_value`, `least_squares`."
+        description="RMS error over the first hours, for `model` and the baselines `hourly_arx`, "
+        "`last_value` and `least_squares`."
     )
     band_coverage: dict[str, float | None] = Field(description="Share inside the 90% band.")
 
@@ -105,6 +106,12 @@ def score(results: list[FoldResult]) -> Backtest:
     served = [result.fold for result in results if result.errors]
     forecasters = {
         "model": [result.errors for result in results if result.errors],
+        "hourly_arx": [
+            HourlyArx.by_least_squares(f.training).forecast_errors(
+                f.recorded, f.origins_s, HORIZON_H
+            )
+            for f in served
+        ],
         "last_value": [last_value_errors(f.recorded, f.origins_s, HORIZON_H) for f in served],
         "least_squares": [
             Arx.by_least_squares(f.training).forecast_errors(f.recorded, f.origins_s, HORIZON_H)

@@ -15,6 +15,9 @@ from app.thermal.state_space import StateSpace
 
 MODEL_FORMAT = 1
 
+RESPONSE_HOURS = (1.0, 4.0, 12.0, 24.0)
+"""The hours since a step in heat at which a response is stated and checked."""
+
 
 class FitError(ValueError):
     """The data cannot be fitted. `code` is stable, and the message says why."""

@@ -14,9 +14,9 @@ from scipy.linalg import cholesky_banded, lapack
 from app.thermal.huber import HuberProblem, HuberSolution, HuberSolver, Inequalities
 from app.thermal.inputs import HVAC, OUTDOOR
 from app.thermal.model import Fit, FitError, ThermalModel
-from app.thermal.multilag.terms import MAD_TO_SIGMA, time_of_day_means, weekly_hats
 from app.thermal.rc_network import NotPhysical, RCNetwork
 from app.thermal.residual import with_residual_predictor
+from app.thermal.schedule import MAD_TO_SIGMA, time_of_day_means, weekly_hats
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, IntArray, ZoneSeries
 from app.thermal.spdir import (
     HEAT,

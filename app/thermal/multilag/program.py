@@ -16,37 +16,39 @@ from app.thermal.series import FloatArray
 # A Gram matrix has the lag weights first (heat, outdoor, sun), then the schedule, then the target.
 
 
-_SUN_RIDGE = 0.005
 _DIM_SHARE_RIDGE = 1e-4
-_HEAT_SMOOTHING = 1.5
+_HEAT_SMOOTHING = 5.0
 _SLOW_FROM_H = 5
 _USUAL_OUTDOOR_GAIN = 0.7
 
 
-def with_daytime_ridge(gram: FloatArray, bank: LagBank, schedule_share: float) -> FloatArray:
+def with_sun_ridge(gram: FloatArray, bank: LagBank, share: float) -> FloatArray:
     """Sun and schedule can mimic each other, so neither may grow without need."""
     ridged = gram.copy()
     sun = np.arange(2 * len(bank.lags_h), bank.size)
     by_share = gram[sun, sun].reshape(-1, len(bank.lags_h))
     # A share that has seen little sun, as dusk in winter, must not get a huge gain for spring.
-    ridged[sun, sun] += (_SUN_RIDGE * by_share + _DIM_SHARE_RIDGE * by_share.sum(axis=0)).ravel()
-    schedule = np.arange(bank.size, len(gram) - 1)
-    ridged[schedule, schedule] += schedule_share * gram[schedule, schedule].mean()
+    ridged[sun, sun] += (share * by_share + _DIM_SHARE_RIDGE * by_share.sum(axis=0)).ravel()
     return ridged
 
 
-def with_even_slow_lags(
-    gram: FloatArray, bank: LagBank, coefficients: FloatArray, variance_k2: float
-) -> FloatArray:
+def with_schedule_ridge(gram: FloatArray, bank: LagBank, share: float) -> FloatArray:
+    ridged = gram.copy()
+    schedule = np.arange(bank.size, len(gram) - 1)
+    ridged[schedule, schedule] += share * gram[schedule, schedule].mean()
+    return ridged
+
+
+def with_even_slow_lags(gram: FloatArray, bank: LagBank, heat_weights: FloatArray) -> FloatArray:
     """Two weeks barely tell the slow lags of heat apart, so prefer like weights to a spike.
 
     Weights are measured against the present 24 h response, which suits a zone of any size.
     """
     count = len(bank.lags_h)
-    scale = bank.step_responses(np.array([24.0]))[0] @ coefficients[:count]
+    scale = bank.step_responses(np.array([24.0]))[0] @ heat_weights
     changes = np.diff(np.eye(count), axis=0)[bank.lags_h[:-1] >= _SLOW_FROM_H]
     smoothed = gram.copy()
-    smoothed[:count, :count] += _HEAT_SMOOTHING * variance_k2 / scale**2 * changes.T @ changes
+    smoothed[:count, :count] += _HEAT_SMOOTHING / scale**2 * changes.T @ changes
     return smoothed
 
 
@@ -83,16 +85,17 @@ def response_shapes(lags_h: FloatArray, *, in_series: bool) -> FloatArray:
     return np.vstack([single, *pairs]).T
 
 
-def shapes_for_sun(lags_h: FloatArray, heat_weights: FloatArray) -> FloatArray:
+def shapes_for_sun(lags_h: FloatArray, heat_weights: FloatArray | None = None) -> FloatArray:
     """Sun is heat too, so its slowest lags come only as the tail of the response to heat.
 
     Left free, they would stand in for any slow drift.
     """
+    fast = np.eye(len(lags_h))[:, lags_h <= _SLOWEST_FREE_SUN_H]
+    if heat_weights is None:
+        return fast
     tails = lags_h[:, None] >= lags_h[lags_h <= _SUN_TAILS_FROM_H]
     shares = np.maximum(heat_weights, 0) / heat_weights.sum()
-    return np.hstack(
-        [np.eye(len(lags_h))[:, lags_h <= _SLOWEST_FREE_SUN_H], shares[:, None] * tails]
-    )
+    return np.hstack([fast, shares[:, None] * tails])
 
 
 @dataclass(frozen=True, eq=False)

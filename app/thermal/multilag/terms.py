@@ -7,16 +7,15 @@ import numpy as np
 from scipy.signal import lfilter
 
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR_BY_TIME_OF_DAY, series_inputs
+from app.thermal.schedule import weekly_hats
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries, true_runs
 from app.thermal.state_space import StateSpace
 
-LAGS_H = (0.1, 0.3, 0.8, 2.0, 5.5, 16.0, 45.0, 130.0)
+LAGS_H = (0.04, 0.1, 0.3, 0.8, 2.0, 5.5, 16.0, 45.0, 130.0)
 _START_DECAYS_H = (np.inf, 10.0, 40.0, 130.0)
 _SHORTEST_STRETCH_H = 3
 _SHORTEST_STRETCH_STEPS = 8
-_WEEKEND_FROM_H = 120
 
-MAD_TO_SIGMA = 1.4826
 START_TERMS = len(_START_DECAYS_H)
 
 
@@ -75,35 +74,6 @@ class LagBank:
         )
 
 
-def daily_hats(hour_of_week: FloatArray, per_day: int) -> FloatArray:
-    """Hat functions that tile every day, a row each."""
-    position = hour_of_week % 24 * per_day / 24
-    before = position.astype(np.int64)
-    hats = np.zeros((per_day, len(position)))
-    samples = np.arange(len(position))
-    hats[before % per_day, samples] = 1 - (position - before)
-    hats[(before + 1) % per_day, samples] = position - before
-    return hats
-
-
-def time_of_day_means(values: FloatArray, hour_of_week: FloatArray) -> FloatArray:
-    """For each value, the mean of those around its time of day."""
-    hats = daily_hats(hour_of_week, 8)
-    return np.asarray((hats @ values / np.maximum(hats.sum(axis=1), 1e-9)) @ hats)
-
-
-def weekly_hats(hour_of_week: FloatArray, per_day: int) -> FloatArray:
-    """Hats for every day, then as many for what is different on weekends."""
-    hats = daily_hats(hour_of_week, per_day)
-    return np.vstack([hats, hats * (hour_of_week >= _WEEKEND_FROM_H)])
-
-
-def has_own_weekend(series: ZoneSeries) -> bool:
-    """Whether there is a day and a half of both weekends and weekdays, to tell them apart."""
-    weekend = series.hour_of_week[series.usable] >= _WEEKEND_FROM_H
-    return bool(min(weekend.sum(), (~weekend).sum()) * series.step_h >= 36)
-
-
 def weekly_heat_patterns(plant: StateSpace, per_day: int) -> FloatArray:
     """The temperature through a week, at the plant's steps, under each weekly hat of heat."""
     steps = round(HOURS_PER_WEEK / plant.step_h)
@@ -131,14 +101,18 @@ def usable_stretches(series: ZoneSeries) -> list[slice]:
     return [slice(a, b) for a, b in true_runs(series.usable) if b - a >= shortest]
 
 
+def start_terms(series: ZoneSeries, stretches: list[slice]) -> FloatArray:
+    """A row for the offset, then rows that decay from the start of each stretch."""
+    elapsed_h = np.zeros(len(series))
+    for samples in stretches:
+        elapsed_h[samples] = series.step_h * np.arange(samples.stop - samples.start)
+    return np.exp(-elapsed_h / np.array(_START_DECAYS_H)[:, None])
+
+
 def split_into_stretches(series: ZoneSeries, *regressors: FloatArray) -> list[Stretch]:
-    stretches = []
-    for samples in usable_stretches(series):
-        elapsed_h = series.step_h * np.arange(samples.stop - samples.start)
-        start_terms = np.exp(-elapsed_h / np.array(_START_DECAYS_H)[:, None])
-        blocks = [block[..., samples] for block in (*regressors, series.zone_temp_c)]
-        stretches.append(Stretch(samples, np.vstack([*blocks, start_terms])))
-    return stretches
+    stretches = usable_stretches(series)
+    rows = np.vstack([*regressors, series.zone_temp_c, start_terms(series, stretches)])
+    return [Stretch(samples, rows[:, samples]) for samples in stretches]
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,10 +123,9 @@ class Products:
     start_solutions: list[FloatArray]
 
     @classmethod
-    def of(cls, grams: Sequence[FloatArray]) -> "Products":
-        """From the Gram matrix of each stretch's filtered rows."""
-        free = slice(-START_TERMS, None)
-        kept = slice(None, -START_TERMS)
+    def of(cls, grams: Sequence[FloatArray], size: int) -> "Products":
+        """From the Gram matrix of each stretch's filtered rows. Start terms follow `size`."""
+        free, kept = slice(size, None), slice(None, size)
         total = np.zeros_like(grams[0][kept, kept])
         solutions = []
         for gram in grams:

@@ -1,0 +1,182 @@
+"""The response to heat, by generalised least squares: the mix and the noise are fitted in turn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from app.thermal.model import RESPONSE_HOURS, FitError, ResponseRange
+from app.thermal.multilag.noise import CANCELLED, HATS_A_DAY, ORDER, Noise
+from app.thermal.multilag.program import (
+    MixProblem,
+    response_shapes,
+    shapes_for_sun,
+    with_even_slow_lags,
+    with_sun_ridge,
+)
+from app.thermal.multilag.terms import LagBank, Products, start_terms, usable_stretches
+from app.thermal.series import FloatArray, ZoneSeries
+
+_ROUNDS = 4
+_NOISE_STEPS_A_ROUND = 3
+_LEAST_HEAT_EFFECT_K = 1e-3
+_SUN_RIDGE = 0.001
+_SCHEDULE_OVER_SCATTER = 2.0  # The usual change of unmeasured heat in an hour, as a variance.
+# A fit that has partly learnt the thermostat sees too few cancelled steps, so they count for more.
+_DISTRUST = 20.0
+# Rises in cost, in units of the noise's variance.
+_IN_SERIES_EVIDENCE = 30.0
+_RANGE_EVIDENCE = 16.0
+_WIDEST_RANGE = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class HeatResponse:
+    """`weights` are on the bank's lags."""
+
+    weights: FloatArray
+    on_margin: bool
+    in_series: bool
+    supported: ResponseRange
+
+
+def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> HeatResponse:
+    """`lagged` holds the bank's outputs over the series."""
+    stretches = usable_stretches(series)
+    noise = Noise.first_guess(series, stretches)
+    table = _Table.of(series, bank, lagged, stretches, noise)
+    weights = None
+    for _ in range(_ROUNDS):
+        solved = table.solved(noise, weights)
+        weights = solved.heat_weights
+        for _ in range(_NOISE_STEPS_A_ROUND):
+            noise = noise.refitted(solved.residual_k)
+    final = table.solved(noise.with_source_scaled(CANCELLED, _DISTRUST), weights)
+    return HeatResponse(
+        final.heat_weights,
+        on_margin=bool(final.heat_weights.sum() < 1.01 * table.least_heat_gain),
+        in_series=final.problem.heat_shapes.shape[1] > len(bank.lags_h),
+        supported=_profiled_range(final.problem, final.heat_weights),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    """`problem` holds no belief about the heat. `residual_k` is differenced."""
+
+    problem: MixProblem
+    heat_weights: FloatArray
+    residual_k: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Differenced columns: lags, schedule, temperature, start terms. `parts` are the stretches."""
+
+    bank: LagBank
+    columns: FloatArray
+    parts: list[slice]
+    least_heat_gain: float
+
+    @classmethod
+    def of(
+        cls,
+        series: ZoneSeries,
+        bank: LagBank,
+        lagged: FloatArray,
+        stretches: list[slice],
+        noise: Noise,
+    ) -> "_Table":
+        # The difference filter has already removed each stretch's offset.
+        blocks = (
+            noise.differenced(lagged),
+            noise.as_steps_k(noise.hats),
+            noise.differenced(np.vstack([series.zone_temp_c, start_terms(series, stretches)[1:]])),
+        )
+        ends = np.cumsum([0] + [each.stop - each.start - ORDER for each in stretches])
+        return cls(
+            bank,
+            np.vstack([block.T for block in blocks]).T,
+            list(map(slice, ends[:-1], ends[1:])),
+            _LEAST_HEAT_EFFECT_K / float(np.std(series.hvac_kw[series.usable])),
+        )
+
+    def solved(self, noise: Noise, earlier_weights: FloatArray | None) -> _Solved:
+        bank, count = self.bank, len(self.bank.lags_h)
+        whitened = noise.whitened(self.columns)
+        size = bank.size + len(noise.hats) + 1
+        products = Products.of([whitened[part].T @ whitened[part] for part in self.parts], size)
+        # The schedule has no limits, so it is solved out, which leaves a far smaller program.
+        gram, free = products.gram, slice(bank.size, -1)
+        kept = np.append(np.arange(bank.size), size - 1)
+        own = gram[free, free] + _schedule_belief(noise)
+        schedule = np.linalg.solve(own, gram[free, kept])
+        gram = with_sun_ridge(gram[np.ix_(kept, kept)], bank, _SUN_RIDGE) - gram[kept, free] @ schedule
+
+        plain = MixProblem(
+            bank, (gram + gram.T) / 2, np.eye(count), self.least_heat_gain, shapes_for_sun(bank.lags_h)
+        )
+        problem = plain
+        # A response near zero would set a scale that no later round could leave.
+        if earlier_weights is not None and (
+            earlier_weights.sum() > _WIDEST_RANGE * self.least_heat_gain
+        ):
+            problem = replace(plain, gram=with_even_slow_lags(plain.gram, bank, earlier_weights))
+        problem, coefficients = _simplest_that_fits(problem)
+
+        signed = np.append(-coefficients, 1.0)
+        signed = np.concatenate([-coefficients, -schedule @ signed, [1.0]])
+        residual_k = np.concatenate(
+            [
+                self.columns[part] @ np.append(signed, -solution @ signed)
+                for part, solution in zip(self.parts, products.start_solutions, strict=True)
+            ]
+        )
+        return _Solved(replace(problem, gram=plain.gram), coefficients[:count], residual_k)
+
+
+def _schedule_belief(noise: Noise) -> FloatArray:
+    """Unmeasured heat follows a schedule at those hours at which it also varies from day to day.
+
+    At other hours the schedule stays flat, and cannot take a daily setback for its own.
+    """
+    changes = np.roll(np.eye(HATS_A_DAY), 1, axis=1) - np.eye(HATS_A_DAY)
+    by_hat = noise.usual_steps_k2_per_h.reshape(-1, HATS_A_DAY)
+    variances = _SCHEDULE_OVER_SCATTER * (by_hat + np.roll(by_hat, -1, axis=1)) / 2
+    belief = block_diag(*(changes.T @ (changes / day[:, None]) for day in variances))
+    return np.asarray(belief + 1e-3 * np.eye(len(belief)))
+
+
+def _simplest_that_fits(single: MixProblem) -> tuple[MixProblem, FloatArray]:
+    """Lags in series only where they fit clearly better: feedback can mimic a slow start."""
+    in_series = replace(single, heat_shapes=response_shapes(single.bank.lags_h, in_series=True))
+    plain, delayed = single.solve(), in_series.solve()
+    if single.cost(plain) - in_series.cost(delayed) > _IN_SERIES_EVIDENCE:
+        return in_series, delayed
+    return single, plain
+
+
+def _profiled_range(problem: MixProblem, heat_weights: FloatArray) -> ResponseRange:
+    """Profile the fit: hold the response at one horizon, refit the rest, and watch the cost."""
+    hours = np.array(RESPONSE_HOURS)
+    best = problem.solve()
+    free = replace(problem, least_heat_gain=0.0)
+    least_cost = free.cost(best)
+
+    def limit(row: FloatArray, direction: float) -> float:
+        likeliest = float(row @ best[: len(row)])
+        log_factor = 0.2
+        # The cost is near quadratic in the logarithm, so rescaling converges in a few tries.
+        for _ in range(3):
+            try:
+                held = free.solve(held_response=(row, likeliest * np.exp(direction * log_factor)))
+            except FitError:
+                return float(likeliest * _WIDEST_RANGE**direction)
+            worse = max(free.cost(held) - least_cost, 1e-9)
+            log_factor = min(log_factor * np.sqrt(_RANGE_EVIDENCE / worse), np.log(_WIDEST_RANGE))
+        return float(likeliest * np.exp(direction * log_factor))
+
+    rows = problem.bank.step_responses(np.append(hours, np.inf))
+    lower = np.minimum([limit(row, -1) for row in rows], rows @ heat_weights)
+    upper = np.maximum([limit(row, 1) for row in rows], rows @ heat_weights)
+    return ResponseRange(hours, lower[:-1], upper[:-1], (float(lower[-1]), float(upper[-1])))
