@@ -55,14 +55,20 @@ class Balance:
 
 
 def changes(series: ZoneSeries, values: FloatArray, over_h: float, mean_of_h: float) -> FloatArray:
-    """The change between two means that are `over_h` apart. It stands at the time midway."""
+    """The change between two means that are `over_h` apart. It stands at the time midway.
+
+    A mean needs over half of its samples.
+    """
     width, lag = series.steps_in(mean_of_h), series.steps_in(over_h)
-    kernel = np.zeros(lag + width)
-    kernel[:width] += 1 / width
-    kernel[-width:] -= 1 / width
-    padding = (len(kernel) // 2, (len(kernel) - 1) // 2)
-    known = np.where(series.usable, values, np.nan)
-    return np.convolve(np.pad(known, padding, constant_values=np.nan), kernel, "valid")
+    known = series.usable & np.isfinite(values)
+    sums, counts = (
+        np.convolve(each, np.ones(width), "valid") for each in (np.where(known, values, 0), known)
+    )
+    means = sums / np.where(counts > width / 2, counts, np.nan)
+    change = np.full(len(values), np.nan)
+    if len(values) >= lag + width:
+        change[(lag + width) // 2 :][: len(means) - lag] = means[lag:] - means[:-lag]
+    return change
 
 
 def rms(values: FloatArray) -> float:

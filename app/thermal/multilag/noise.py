@@ -36,6 +36,7 @@ _FIRST_SENSOR_K = 0.02
 _FIRST_STEPS_K_PER_ROOT_H = 0.1
 _FIRST_SMOOTH_K_PER_ROOT_H = 3.0
 _FIRST_CANCELLED = 10.0
+_FINE_SENSOR_K = 0.12  # Its own noise keeps such a sensor from resting on one digit.
 _LEAST_SENSOR_K = 1e-3
 _QUIETEST_SHARE = 0.03
 _DEGREES_OF_FREEDOM = 2.0  # Of Student's t, for the steps.
@@ -60,6 +61,7 @@ class Noise:
     filters: FloatArray
     variances: FloatArray
     bursts: FloatArray
+    least_sensor_k2: float
 
     @classmethod
     def first_guess(cls, series: ZoneSeries, stretches: list[slice]) -> "Noise":
@@ -76,7 +78,8 @@ class Noise:
         filters[SMOOTH, :2] = np.poly(poles[:1]) * np.prod(1 - poles[1:])
 
         variances = np.empty((4, len(series)))
-        variances[SENSOR] = max(series.resolution_k**2 / 8, _FIRST_SENSOR_K**2)
+        least_sensor_k2 = _lasting_rounding_k2(series) + _LEAST_SENSOR_K**2
+        variances[SENSOR] = max(series.resolution_k**2 / 8, _FIRST_SENSOR_K**2, least_sensor_k2)
         variances[STEPS] = _FIRST_STEPS_K_PER_ROOT_H**2 * step_h
         variances[SMOOTH] = _FIRST_SMOOTH_K_PER_ROOT_H**2 * step_h
         usable = series.usable
@@ -84,7 +87,7 @@ class Noise:
         variances[CANCELLED] = _FIRST_CANCELLED * (k_per_kw * heat_changes_while_held(series)) ** 2
         rows = np.concatenate([np.arange(each.start + ORDER, each.stop) for each in stretches])
         hats = hats_by_kind_of_day(series, HATS_A_DAY)
-        return cls(step_h, rows, hats, filters, variances, np.ones(len(series)))
+        return cls(step_h, rows, hats, filters, variances, np.ones(len(series)), least_sensor_k2)
 
     def differenced(self, signals: FloatArray) -> FloatArray:
         """From a row for each signal, a column for each: the form that `whitened` takes."""
@@ -123,7 +126,7 @@ class Noise:
                 self.hats @ expected[source] + _PRIOR_SAMPLES
             )
             variances[source] = self.variances[source] * (by_hour @ self.hats)
-        variances[SENSOR] = np.maximum(variances[SENSOR], _LEAST_SENSOR_K**2)
+        variances[SENSOR] = np.maximum(variances[SENSOR], self.least_sensor_k2)
         quietest = _QUIETEST_SHARE * variances[STEPS].mean() + _LEAST_SENSOR_K**2 * self.step_h
         variances[STEPS] = np.maximum(variances[STEPS], quietest)
 
@@ -165,6 +168,13 @@ class Noise:
             bands[apart, :-apart] *= self.rows[apart:] - self.rows[:-apart] == apart
         bands[0] *= 1 + _JITTER
         return np.asarray(cholesky_banded(bands, lower=True, check_finite=False))
+
+
+def _lasting_rounding_k2(series: ZoneSeries) -> float:
+    """A coarse sensor's error lasts as long as its reading, so it weighs as much more noise."""
+    changes_k = np.abs(np.diff(series.zone_temp_c))
+    repeats = np.isfinite(changes_k).sum() / max((changes_k > 1e-9).sum(), 1)
+    return float(repeats / 2 * max(series.resolution_k**2 - _FINE_SENSOR_K**2, 0) / 12)
 
 
 def heat_changes_while_held(series: ZoneSeries) -> FloatArray:

@@ -17,7 +17,7 @@ from app.thermal.series import FloatArray
 
 
 _DIM_SHARE_RIDGE = 1e-4
-_HEAT_SMOOTHING = 5.0
+_HEAT_SMOOTHING = 20.0
 _SLOW_FROM_H = 5
 _USUAL_OUTDOOR_GAIN = 0.7
 
