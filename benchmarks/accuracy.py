@@ -19,7 +19,7 @@ from app.identification.backtest import (
     walk_forward,
 )
 from app.thermal.evaluation.unmeasured_heat import estimate_unmeasured_heat
-from app.thermal.multilag.fit import RESPONSE_HOURS
+from app.thermal.model import RESPONSE_HOURS
 from benchmarks.datasets import BenchmarkZone, load_zones
 
 _FORMATS = {

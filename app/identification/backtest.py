@@ -14,8 +14,7 @@ from app.identification.report import SCORED_HOURS, utc
 from app.thermal.evaluation.baselines import Arx, HourlyArx, last_value_errors
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
-from app.thermal.model import ThermalModel
-from app.thermal.multilag.fit import RESPONSE_HOURS
+from app.thermal.model import RESPONSE_HOURS, ThermalModel
 from app.thermal.series import FloatArray, ZoneSeries
 
 HORIZON_H = 24

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from app.identification.gate import limits
 from app.thermal.evaluation.bands import calibrate_band
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.model import Fit, FitError, ResponseRange
@@ -12,12 +13,12 @@ from app.thermal.multilag.fit import fit_multilag
 from app.thermal.series import ZoneSeries
 from app.thermal.spdir_service import fit_spdir
 
-_FITS: dict[str, Callable[..., Fit]] = {"multilag": fit_multilag, "spdir": fit_spdir}
+METHODS: dict[str, Callable[..., Fit]] = {"multilag": fit_multilag, "spdir": fit_spdir}
+"""Every method, with the default first."""
+
 _HELD_OUT_SHARE = 0.25
 _MOST_HELD_OUT_DAYS = 4
 _ORIGINS_EVERY_H = 1
-_CLEARLY_BETTER = 0.9
-_MOST_SLACK = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +62,17 @@ def fit_candidates(
     reference = fit_multilag(series, keep_step=keep_step)
     assert reference.response_range is not None
     candidates, failures = [], []
-    for name in _FITS if method == "auto" else [method]:
+    for name in METHODS if method == "auto" else [method]:
         try:
-            fit = reference if name == "multilag" else _FITS[name](series, keep_step=keep_step)
-            trial = _FITS[name](earlier, keep_step=keep_step)
+            fit = reference if name == "multilag" else METHODS[name](series, keep_step=keep_step)
+            trial = METHODS[name](earlier, keep_step=keep_step)
             candidates.append(_scored(fit, trial, series, earlier.end_s))
         except FitError as error:
             failures.append(error)
     if not candidates:
         raise failures[0]
-    if len(candidates) == 2:
-        candidates, reason = _ranked(candidates[0], candidates[1], reference.response_range)
+    if len(candidates) > 1:
+        candidates, reason = _ranked(candidates, reference.response_range)
     elif failures:
         reason = f"Only {candidates[0].method} could be fitted. {failures[0]}"
     else:
@@ -102,26 +103,28 @@ def _scored(fit: Fit, trial: Fit, series: ZoneSeries, held_out_from_s: float) ->
     )
 
 
-def _ranked(
-    multilag: Candidate, spdir: Candidate, supported: ResponseRange
-) -> tuple[list[Candidate], str]:
-    """Two states seldom hold a real zone's response, so SPDIR has to earn its place."""
-    scores = (
-        f"On held-out days the error after 1 and 2 h was {multilag.short_rmse_k:.3f} K for "
-        f"multilag and {spdir.short_rmse_k:.3f} K for spdir."
-    )
-    rise = spdir.fit.model.state_space.step_response(supported.hours)
-    # Fixed lags only approximate a plant, so a better SPDIR is bound less by their range.
-    lead = _CLEARLY_BETTER * multilag.short_rmse_k / max(spdir.short_rmse_k, 1e-9)
-    slack = min(lead, _MOST_SLACK)
-    within = (
-        (rise * slack >= supported.lower_k_per_kw) & (rise <= supported.upper_k_per_kw * slack)
-    ).all()
-    if lead <= 1:
-        return [multilag, spdir], f"{scores} multilag is kept unless spdir is 10% better."
-    if not within:
-        return [multilag, spdir], (
-            f"{scores} multilag is kept, because spdir's response to heat lies outside the range "
-            "that the data supports."
+def _ranked(candidates: list[Candidate], supported: ResponseRange) -> tuple[list[Candidate], str]:
+    """The first is the default. Another has to be clearly better, with a supported response."""
+    default, *others = candidates
+    errors = " and ".join(f"{each.short_rmse_k:.3f} K for {each.method}" for each in candidates)
+    scores = f"On held-out days the error after 1 and 2 h was {errors}."
+    others.sort(key=lambda each: each.short_rmse_k)
+    reason = f"{default.method} is kept unless another is {1 - limits.CLEARLY_BETTER:.0%} better."
+    for rival in others:
+        lead = limits.CLEARLY_BETTER * default.short_rmse_k / max(rival.short_rmse_k, 1e-9)
+        if lead <= 1:
+            break
+        # Fixed lags only approximate a plant, so a better method is bound less by their range.
+        allowed = min(lead, 1 / limits.CLEARLY_BETTER)
+        rise = rival.fit.model.state_space.step_response(supported.hours)
+        outside = np.maximum(supported.lower_k_per_kw - rise * allowed, 0) + np.maximum(
+            rise - supported.upper_k_per_kw * allowed, 0
         )
-    return [spdir, multilag], f"{scores} spdir is kept, as it is clearly better."
+        if not outside.any():
+            rest = [each for each in candidates if each is not rival]
+            return [rival, *rest], f"{scores} {rival.method} is kept, as it is clearly better."
+        reason = (
+            f"{default.method} is kept, because {rival.method}'s response to heat lies outside "
+            "the range that the data supports."
+        )
+    return [default, *others], f"{scores} {reason}"

@@ -2,14 +2,15 @@
 
 from dataclasses import asdict
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from app.identification.balance import Balance
 from app.identification.candidates import Selection
-from app.identification.screening.sign_correlation import lockstep, lockstep_votes
+from app.identification.gate.confirmation import Confirmation
+from app.identification.screening.sign_correlation import sign_correlation, sign_votes
 from app.thermal.evaluation.baselines import last_value_errors
 from app.thermal.evaluation.summary import Estimate, summarise
 from app.thermal.evaluation.validation import ForecastErrors
@@ -66,22 +67,6 @@ class Summary(BaseModel):
     response_k_per_kw: dict[str, Estimate] = Field(description="By hours since a step in heat.")
     outdoor_gain: float = Field(description="Share of a lasting outdoor change that gets in.")
     solar_aperture_m2: float | None
-
-
-class Confirmation(BaseModel):
-    """What random nudges of the setpoint say about the response to heat.
-
-    A model that they contradict is refused.
-    """
-
-    status: Literal["confirmed", "unconfirmed"] = Field(
-        "unconfirmed", description="`unconfirmed` without nudges, or with too few to tell."
-    )
-    factor: float | None = Field(
-        None, description="The model's response over the one that nudges measured. 1 is right."
-    )
-    lower: float | None = Field(None, description="Of the factor's 90% interval.")
-    upper: float | None = Field(None, description="Null where the nudges set no upper limit.")
 
 
 class StateSpaceMatrices(BaseModel):
@@ -175,7 +160,7 @@ def describe(selection: Selection, series: ZoneSeries) -> ModelReport:
             },
             short_rmse_k={each.method: each.short_rmse_k for each in selection.candidates},
             change_error_k=Balance.of(candidate.fit.model, series).error_k(),
-            heat_lockstep=lockstep(lockstep_votes(series)),
+            heat_lockstep=sign_correlation(sign_votes(series)),
         ),
         summary=Summary(**_summary(plant, selection.supported)),
         state_space=StateSpaceMatrices(**plant.to_json()),

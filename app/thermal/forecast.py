@@ -46,7 +46,8 @@ class Responses:
     half_width_k: FloatArray
 
     def temperatures_c(self, hvac_kw: FloatArray) -> FloatArray:
-        return self.free_response_c + _superpose(self.step_response_k_per_kw, hvac_kw)
+        pulses = np.diff(self.step_response_k_per_kw, prepend=0)
+        return np.asarray(self.free_response_c + np.convolve(pulses, hvac_kw)[: len(hvac_kw)])
 
 
 def estimate_state(model: ThermalModel, history: ZoneSeries) -> ZoneState:
@@ -98,11 +99,5 @@ def responses(
     inputs = input_matrix(plant.inputs, closure_kw, outdoor_temp_c, solar_w_m2, mid_step)
     for name, values in zip(plant.inputs, inputs, strict=True):
         if values.any():
-            free_c += _superpose(plant.step_response(hours, name), values)
+            free_c += plant.response_to(values, step_h, name)
     return Responses(free_c, plant.step_response(hours), model.band.at(hours) * state.band_factor)
-
-
-def _superpose(step_response: FloatArray, values: FloatArray) -> FloatArray:
-    pulse_response = step_response.copy()
-    pulse_response[1:] -= step_response[:-1]
-    return np.asarray(np.convolve(pulse_response, values)[: len(values)], dtype=float)

@@ -4,12 +4,14 @@ zone temperature = state space output + weekly schedule + residual
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from app.thermal.inputs import HVAC
+from app.thermal.schedule import above_empty_kw
 from app.thermal.series import HOURS_PER_WEEK, FloatArray
 from app.thermal.state_space import StateSpace
 
@@ -17,6 +19,8 @@ MODEL_FORMAT = 1
 
 RESPONSE_HOURS = (1.0, 4.0, 12.0, 24.0)
 """The hours since a step in heat at which a response is stated and checked."""
+
+_OCCUPANCY_HARMONICS = 70  # Of the week: down to periods of 2.4 h.
 
 
 class FitError(ValueError):
@@ -74,7 +78,6 @@ class ThermalModel:
 
     `schedule_c` is added to the plant's output. It holds the offset and the effect of the usual
     unmeasured heat, at evenly spaced times of the local week from Monday 00:00.
-    `occupancy_kw` is the part of that heat which a closure takes away, on a like grid.
     """
 
     method: str
@@ -82,21 +85,30 @@ class ThermalModel:
     schedule_c: FloatArray
     residual: ResidualPredictor = field(default_factory=ResidualPredictor)
     band: Band = field(default_factory=Band)
-    occupancy_kw: FloatArray = field(default_factory=lambda: np.zeros(1))
 
     def schedule_at(self, hour_of_week: FloatArray) -> FloatArray:
         return _weekly(self.schedule_c, hour_of_week)
 
+    @cached_property
+    def occupancy_kw(self) -> FloatArray:
+        """The part of the usual unmeasured heat that a closure takes away, through the week."""
+        hours = np.arange(HOURS_PER_WEEK * 2) / 2
+        spectrum = np.fft.rfft(self.schedule_at(hours))[1 : _OCCUPANCY_HARMONICS + 1]
+        periods_h = HOURS_PER_WEEK / np.arange(1, _OCCUPANCY_HARMONICS + 1)
+        gains = self.state_space.frequency_response(periods_h)
+        heat_kw = np.fft.irfft(np.append(0, spectrum / gains), len(hours))
+        return above_empty_kw(heat_kw)
+
     def closure_kw(self, closed: FloatArray | None, hour_of_week: FloatArray) -> FloatArray:
         """The heat to add to the HVAC's, where the zone is closed for a share of each step."""
-        if closed is None:
+        if closed is None or not (closed > 0).any():
             return np.zeros(len(hour_of_week))
         return -np.nan_to_num(closed) * _weekly(self.occupancy_kw, hour_of_week % HOURS_PER_WEEK)
 
     def with_heat_scaled(self, factor: float) -> "ThermalModel":
         """The same zone, for a log whose heat is `factor` times what this model was fitted on."""
         scaled = self.state_space.with_input_scaled(HVAC, factor)
-        return replace(self, state_space=scaled, occupancy_kw=self.occupancy_kw * factor)
+        return replace(self, state_space=scaled)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -106,7 +118,6 @@ class ThermalModel:
             "schedule_c": self.schedule_c.tolist(),
             "residual": _as_lists(self.residual),
             "band": _as_lists(self.band),
-            "occupancy_kw": self.occupancy_kw.tolist(),
         }
 
     @classmethod
@@ -122,7 +133,6 @@ class ThermalModel:
             np.array(document["schedule_c"], dtype=float),
             ResidualPredictor(**_as_arrays(document["residual"])),
             Band(**_as_arrays(document["band"])),
-            np.array(document.get("occupancy_kw", [0.0]), dtype=float),  # Release 0.1.0 had none.
         )
 
 
@@ -137,6 +147,11 @@ class ResponseRange:
     lower_k_per_kw: FloatArray
     upper_k_per_kw: FloatArray
     final_k_per_kw: tuple[float, float]
+
+    def times(self, factor: float) -> "ResponseRange":
+        lower, upper = (factor * each for each in (self.lower_k_per_kw, self.upper_k_per_kw))
+        least, most = self.final_k_per_kw
+        return ResponseRange(self.hours, lower, upper, (factor * least, factor * most))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from app.thermal.inputs import HVAC, series_inputs
 from app.thermal.model import ThermalModel
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
+from app.thermal.state_space import StateSpace
 
 _WARM_UP_H = 24
 
@@ -86,3 +87,32 @@ def replay(model: ThermalModel, series: ZoneSeries) -> Replay:
         stretch_start=np.maximum.accumulate(np.where(after_gap, np.arange(len(series)), 0)),
         final_state=states[:, state_index[-1]].copy(),
     )
+
+
+def effect_k(
+    plant: StateSpace, series: ZoneSeries, values: FloatArray, input_name: str = HVAC
+) -> FloatArray:
+    """One input's part of the temperature, at the series' own step. It starts as `replay` does."""
+    known = series.usable
+    resting = values[known][: series.steps_in(_WARM_UP_H)].mean()
+    rises = plant.response_to(values[known] - resting, series.step_h, input_name)
+    effect = np.full(len(series), np.nan)
+    effect[known] = resting * plant.dc_gains[input_name] + np.append(0, rises[:-1])
+    return effect
+
+
+def changes(series: ZoneSeries, values: FloatArray, over_h: float, mean_of_h: float) -> FloatArray:
+    """The change between two means that are `over_h` apart. It stands at the time midway.
+
+    A mean needs over half of its samples.
+    """
+    width, lag = series.steps_in(mean_of_h), series.steps_in(over_h)
+    known = series.usable & np.isfinite(values)
+    sums, counts = (
+        np.convolve(each, np.ones(width), "valid") for each in (np.where(known, values, 0), known)
+    )
+    means = sums / np.where(counts > width / 2, counts, np.nan)
+    change = np.full(len(values), np.nan)
+    if len(values) >= lag + width:
+        change[(lag + width) // 2 :][: len(means) - lag] = means[lag:] - means[:-lag]
+    return change

@@ -1,11 +1,15 @@
 """Terms for what repeats with the local clock, which every method fits beside its plant."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from app.thermal.series import FloatArray, ZoneSeries
 
 WEEKEND_FROM_H = 120
 MAD_TO_SIGMA = 1.4826
+
+_QUIET_H = 6
+_EMPTY_WEEKEND_SHARE = 0.5
 
 
 def daily_hats(hour_of_week: FloatArray, per_day: int) -> FloatArray:
@@ -44,3 +48,17 @@ def has_own_weekend(series: ZoneSeries) -> bool:
     """Whether there is a day and a half of both weekends and weekdays, to tell them apart."""
     weekend = series.hour_of_week[series.usable] >= WEEKEND_FROM_H
     return bool(min(weekend.sum(), (~weekend).sum()) * series.step_h >= 36)
+
+
+def above_empty_kw(weekly_kw: FloatArray) -> FloatArray:
+    """How far a week's unmeasured heat, from Monday 00:00, lies above that of the empty zone.
+
+    A weekend with little heat shows the empty zone hour by hour. Otherwise the quietest hours do.
+    """
+    days_kw = weekly_kw.reshape(7, -1)
+    lasting = max(1, days_kw.shape[1] * _QUIET_H // 24)
+    days_kw = days_kw - uniform_filter1d(days_kw.mean(axis=0), lasting, mode="wrap").min()
+    weekday_kw, weekend_kw = days_kw[:5].mean(axis=0), days_kw[5:].mean(axis=0)
+    if weekend_kw.mean() < _EMPTY_WEEKEND_SHARE * weekday_kw.mean():
+        days_kw = days_kw - weekend_kw
+    return np.asarray(days_kw.ravel())

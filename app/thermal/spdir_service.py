@@ -234,6 +234,7 @@ def _schedule_terms(hour_of_week: FloatArray) -> FloatArray:
 
 _LEAST_DAYS = 2
 _LEAST_ROWS = 48
+_CLOSED_WEIGHT = 0.05
 _LEAST_SWING = 1e-9
 _PREFILTER_LAGS_H = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
 _USUAL_LAG_H = 0.2
@@ -278,7 +279,10 @@ def fit_spdir(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
 
     theta = terms.theta(solution)
     plant = theta_state_space(theta, series.step_s / 60, solar=sunny)
-    schedule_c = terms.schedule_at_output_c(filtered.table, theta, series.step_h)
+    # The schedule is that of open days.
+    is_open = np.ones(len(series)) if series.closed is None else 1 - np.nan_to_num(series.closed)
+    open_rows = filtered.table * np.maximum(is_open[terms.samples, None], _CLOSED_WEIGHT)
+    schedule_c = terms.schedule_at_output_c(open_rows, theta, series.step_h)
     model = with_residual_predictor(ThermalModel("spdir", plant, schedule_c), series)
     disturbance_k = terms.scheduled_disturbance_k(solution)
     disturbance_k += filtered.prefilter.undo(solution.outliers / weights)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import schur
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, lfilter
 
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, is_solar
 from app.thermal.series import FloatArray
 
 _TABULATED_H = 7 * 24
+_LONGEST_DIRECT_SUM = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,13 @@ class StateSpace:
         column = self.inputs.index(input_name)
         rise = np.concatenate([[0.0], self.d[0, column] + np.cumsum(rows[:-1] @ self.b[:, column])])
         return np.asarray(np.interp(steps, np.arange(len(rise)), rise), dtype=float)
+
+    def response_to(self, values: FloatArray, step_h: float, input_name: str = HVAC) -> FloatArray:
+        """The rise in K at the end of each step, from rest. The steps need not be the plant's."""
+        rises = self.step_response(step_h * np.arange(len(values) + 1), input_name)
+        # The direct sum is exactly causal, and as fast for the length of a forecast.
+        convolve = np.convolve if len(values) <= _LONGEST_DIRECT_SUM else fftconvolve
+        return np.asarray(convolve(np.diff(rises), values)[: len(values)], dtype=float)
 
     def initial_response(self, hours: ArrayLike, state: FloatArray) -> FloatArray:
         """The output, `hours` after starting from `state` with every input at zero."""

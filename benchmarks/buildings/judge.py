@@ -1,18 +1,24 @@
 """Verdicts, forecast errors and effect errors, one row a zone.
 
-python -m benchmarks.buildings.judge [building[:season] ...]
+python -m benchmarks.buildings.judge [--in-process] [group | building[:season] ...]
+
+`--in-process` calls the pipeline and not a server. It is faster, and scores no forecasts.
 """
 
-import sys
+import argparse
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
+from app.identification.pipeline import identify
+from app.thermal.series import ZoneSeries
 from benchmarks.buildings.buildings import DAY, HOUR, TEST_END, TEST_START
-from benchmarks.buildings.product import Zone, serve
+from benchmarks.buildings.product import Zone, finding_codes, readings, serve
 from benchmarks.buildings.simulation import zones_of
 from benchmarks.buildings.truth import PULSE, WATCHED, cases, load
 
@@ -117,24 +123,40 @@ def judge(http, building, log: pd.DataFrame, branches: dict, name: str) -> dict:
     row = {"zone": name, "accepted": zone.accepted, "findings": zone.findings}
     if zone.accepted:
         zone.post(zone.readings.iloc[TEST_START:TEST_END])
-        model = zone.call("GET", "/models/active")
-        stated = model["summary"]["response_k_per_kw"]["4"]
-        row |= {
-            "method": model["method"],
-            **{f"stated_{k}": v for k, v in stated.items()},
-            **forecast_errors(zone),
-        }
+        row |= stated(zone.call("GET", "/models/active")) | forecast_errors(zone)
     return row | effect_errors(log, branches, name, step_response(zone) if zone.accepted else None)
 
 
-def judge_case(http, building, season: str) -> pd.DataFrame:
-    log, branches = load(building, season)
-    return pd.DataFrame(
-        [
-            {"case": f"{building.name}:{season}", **judge(http, building, log, branches, name)}
+def judge_in_process(building, log: pd.DataFrame, branches: dict, name: str) -> dict:
+    past = readings(building, log, name).iloc[:TEST_START]
+    signals = {column: past[column].to_numpy(float) for column in past}
+    outcome = identify(ZoneSeries(past.index[0].timestamp(), 300, building.timezone, **signals))
+    findings = finding_codes([each.model_dump() for each in outcome.findings])
+    row, step = {"zone": name, "accepted": outcome.accepted, "findings": findings}, None
+    if outcome.accepted:
+        row |= stated(outcome.report.model_dump())
+        step = outcome.model.state_space.step_response(np.arange(1, WATCHED) / HOUR)
+    return row | effect_errors(log, branches, name, step)
+
+
+def stated(model: dict) -> dict:
+    response = model["summary"]["response_k_per_kw"]["4"]
+    return {
+        "method": model["method"],
+        "confirmed": model.get("confirmation", {}).get("status") == "confirmed",
+        **{f"stated_{name}": value for name, value in response.items()},
+    }
+
+
+def judge_cases(judge_zone, names: list[str]) -> pd.DataFrame:
+    rows = []
+    for building, season in cases(names):
+        log, branches = load(building, season)
+        rows += [
+            {"case": f"{building.name}:{season}", **judge_zone(building, log, branches, name)}
             for name in zones_of(log)
         ]
-    )
+    return pd.DataFrame(rows)
 
 
 def summary(zones: pd.DataFrame) -> dict[str, float]:
@@ -151,14 +173,26 @@ def summary(zones: pd.DataFrame) -> dict[str, float]:
         "range_holds_truth": tried.one_true_4h.between(
             tried.stated_lower, tried.stated_upper
         ).mean(),
-        "rmse_24h": zones.rmse_24h.median(),
+        "confirmed": tried.confirmed.mean(),
+        "rmse_24h": zones.rmse_24h.median() if "rmse_24h" in zones else np.nan,
     }
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--in-process", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.in_process:
+        table = judge_cases(judge_in_process, arguments.cases)
+    else:
+        with serve() as client:
+            table = judge_cases(partial(judge, client), arguments.cases)
+    shown = table.filter(regex="^case|zone|findings|confirmed|rmse|error|gain")
+    print(shown.round(2).to_string(index=False))
+    print({name: round(float(value), 3) for name, value in summary(table).items()})
+
+
 if __name__ == "__main__":
-    with serve() as client:
-        table = pd.concat(
-            [judge_case(client, *case) for case in cases(sys.argv[1:])], ignore_index=True
-        )
-    print(table.filter(regex="^case|zone|findings|rmse|error|gain").round(2).to_string(index=False))
-    print({name: round(float(value), 2) for name, value in summary(table).items()})
+    with threadpool_limits(1):
+        main()

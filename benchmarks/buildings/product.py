@@ -15,9 +15,12 @@ import time
 from contextlib import contextmanager
 
 import httpx
+import numpy as np
 import pandas as pd
 
 from benchmarks.buildings.buildings import TEST_START, Building
+from benchmarks.buildings.control import nudges_k
+from benchmarks.buildings.simulation import zones_of
 
 WEATHER = ["outdoor_temp_c", "solar_w_m2"]
 
@@ -36,22 +39,35 @@ def rows_of(table: pd.DataFrame, **place: str) -> list[dict]:
     ]
 
 
+def readings(building: Building, log: pd.DataFrame, name: str) -> pd.DataFrame:
+    """What a zone sends: temperature, heat and weather, and its nudges if it had any."""
+    table = log[name][["zone_temp_c", "hvac_kw"]].round(3).join(log["site"][WEATHER])
+    if building.nudge_k:
+        zones = zones_of(log)
+        offsets_k = nudges_k(building, len(zones))[:, zones.index(name)]
+        table["nudge_k"] = np.pad(offsets_k, (0, len(table) - len(offsets_k)))
+    return table
+
+
+def finding_codes(findings: list[dict]) -> str:
+    """Refusals and warnings, each after its initial."""
+    return " ".join(
+        f"{f['severity'][0].upper()}:{f['code']}" for f in findings if f["severity"] != "info"
+    )
+
+
 class Zone:
     def __init__(self, http: httpx.Client, building: Building, log: pd.DataFrame, name: str):
         """Creates the zone and trains it on the log's first 21 days."""
         self.http, self.path = http, f"/v1/zones/z{secrets.token_hex(6)}"
-        self.readings = log[name][["zone_temp_c", "hvac_kw"]].round(3).join(log["site"][WEATHER])
+        self.readings = readings(building, log, name)
         self.call("PUT", "", {"timezone": building.timezone, "retrain_every_minutes": None})
         self.post(self.readings.iloc[:TEST_START])
         self.run = self.call("POST", "/trainings?wait=true", {})
         if self.run["status"] not in ("accepted", "rejected"):
             raise RuntimeError(f"training did not finish: {self.run}")
         self.accepted = self.run["status"] == "accepted"
-        self.findings = " ".join(
-            f"{f['severity'][0].upper()}:{f['code']}"
-            for f in self.run["findings"]
-            if f["severity"] != "info"
-        )
+        self.findings = finding_codes(self.run["findings"])
 
     def call(self, method: str, path: str, body: dict | None = None) -> dict:
         return call(self.http, method, self.path + path, body)

@@ -7,20 +7,12 @@ import numpy as np
 from app.findings import Finding
 from app.identification.balance import Balance
 from app.identification.candidates import Candidate, Selection
+from app.identification.gate import limits
 from app.identification.gate.model_checks import response_factors
 from app.identification.remedies import finding, iso
 from app.identification.report import ModelReport
-from app.thermal.model import ThermalModel
-from app.thermal.multilag.fit import RESPONSE_HOURS
+from app.thermal.model import RESPONSE_HOURS, ThermalModel
 from app.thermal.series import BoolArray, ZoneSeries
-
-_VETO_DAYS = 60
-_LEAST_UNSEEN_H = 18
-_NOTICEABLE_K = 0.03
-_CLEARLY_WORSE = 1.3
-_CLEARLY_BETTER = 0.85
-_JUMP_FACTORS = (1.35, 1.35, 1.6, 1.8)  # At `RESPONSE_HOURS`; the later ones are less sure.
-_ERRORS_GROWN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +26,14 @@ class ActiveModel:
 
     @property
     def usual_error_k(self) -> float:
-        return max(self.report.validation.change_error_k, _NOTICEABLE_K)
+        return max(self.report.validation.change_error_k, limits.NOTICEABLE_K)
 
     def age_days(self, series: ZoneSeries) -> float:
         return (series.end_s - self.trained_until_s) / 86_400
 
     def has_veto(self, series: ZoneSeries) -> bool:
         """No model may hold its place for good against fits that pass every other check."""
-        return self.age_days(series) <= _VETO_DAYS
+        return self.age_days(series) <= limits.VETO_DAYS
 
 
 def against_active(
@@ -50,7 +42,7 @@ def against_active(
     """Score both on the same held-out hours: those that neither has seen, if there are enough."""
     candidate = selection.candidates[0]
     since_s = max(selection.held_out_from_s, active.trained_until_s)
-    unseen = series.usable[series.times_s > since_s].sum() * series.step_h >= _LEAST_UNSEEN_H
+    unseen = series.usable[series.times_s > since_s].sum() * series.step_h >= limits.LEAST_UNSEEN_H
     since_s = since_s if unseen else selection.held_out_from_s
     new_k = Balance.of(candidate.trial.model, series).error_k(since_s)
     old_k = Balance.of(active.model, series).error_k(since_s)
@@ -70,9 +62,9 @@ def against_active(
             f"{new_rise:.3g} against {old_rise:.3g} K/kW after 4 h. {scores}"
         )
         # A faulty log also beats the active model, but it is never explained as well as a good one.
-        explained_k = _ERRORS_GROWN * active.usual_error_k * max(1, new_rise / old_rise)
+        explained_k = limits.ERRORS_GROWN * active.usual_error_k * max(1, new_rise / old_rise)
         proven = (
-            new_k < _CLEARLY_BETTER * old_k
+            new_k < limits.CLEARLY_BETTER * old_k
             and Balance.of(candidate.fit.model, series).error_k() < explained_k
             and _seen_before_the_newest_days(candidate, active, jumped)
         )
@@ -83,8 +75,8 @@ def against_active(
     rivals = not method_was_set or candidate.method == active.model.method
     # The trial is days staler than the active model, so the final fit has to lose as well.
     worse = (
-        new_k > _CLEARLY_WORSE * old_k + _NOTICEABLE_K
-        and Balance.of(candidate.fit.model, series).error_k(since_s) > old_k + _NOTICEABLE_K
+        new_k > limits.CLEARLY_WORSE * old_k + limits.NOTICEABLE_K
+        and Balance.of(candidate.fit.model, series).error_k(since_s) > old_k + limits.NOTICEABLE_K
     )
     if unseen and rivals and worse and active.has_veto(series):
         message = f"The new model is worse than the active one, which stays. {scores}"
@@ -98,7 +90,7 @@ def _jumped(model: ThermalModel, active: ActiveModel) -> BoolArray:
     ranges = [active.report.summary.response_k_per_kw[f"{hours:g}"] for hours in RESPONSE_HOURS]
     lower, upper = np.array([(each.lower, each.upper) for each in ranges]).T
     rises = model.state_space.step_response(RESPONSE_HOURS)
-    far = response_factors(model, active.model) > _JUMP_FACTORS
+    far = response_factors(model, active.model) > limits.JUMP_FACTORS
     return np.asarray(far & ((rises < lower) | (rises > upper)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from app.findings import Finding
 from app.identification.candidates import Selection
 from app.identification.gate.active import ActiveModel, against_active
+from app.identification.gate.confirmation import confirm
 from app.identification.gate.excitation import excitation_findings
 from app.identification.gate.model_checks import broken_guarantees, model_findings
 from app.identification.remedies import refused
@@ -39,8 +40,13 @@ def decide(
     """Stops at the first stage that refuses: later faults would only hide the cause."""
     if broken := broken_guarantees(selection.candidates[0].fit.model):
         return Decision(broken)
-    report = describe(selection, series)
-    findings = excitation_findings(selection.reference, series)
+    confirmation, contradiction = confirm(selection.candidates[0].fit.model.state_space, series)
+    report = describe(selection, series).model_copy(update={"confirmation": confirmation})
+    if contradiction:
+        return Decision(contradiction, report)
+    # Nudges measure what the checks of excitation can only infer.
+    confirmed = confirmation.status == "confirmed"
+    findings = [] if confirmed else excitation_findings(selection.reference, series)
     if refused(findings):
         return Decision(findings, report, uninformative=True)
     findings += model_findings(selection, report)

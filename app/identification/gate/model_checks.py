@@ -6,17 +6,13 @@ import numpy as np
 
 from app.findings import Finding
 from app.identification.candidates import Candidate, Selection
+from app.identification.gate import limits
 from app.identification.remedies import finding
 from app.identification.report import ModelReport
 from app.thermal.guarantees import check_guarantees
 from app.thermal.inputs import OUTDOOR
-from app.thermal.model import ThermalModel
-from app.thermal.multilag.fit import RESPONSE_HOURS
+from app.thermal.model import RESPONSE_HOURS, ThermalModel
 from app.thermal.series import FloatArray
-
-_WRONG_BY = 1.5
-_TOLERABLE_RMSE_K = 1.5
-_POOR_IN_LAST_VALUES = 1.5
 
 
 def broken_guarantees(model: ThermalModel) -> list[Finding]:
@@ -55,7 +51,7 @@ def response_factors(model: ThermalModel, other: ThermalModel) -> FloatArray:
 
 def _unsettled(candidate: Candidate) -> list[Finding]:
     """The held-out days vouch for the trial, and so only for a final fit that is much like it."""
-    if response_factors(candidate.fit.model, candidate.trial.model)[1] <= _WRONG_BY:
+    if response_factors(candidate.fit.model, candidate.trial.model)[1] <= limits.WRONG_FACTOR:
         return []
     whole, earlier = (
         float(fit.model.state_space.step_response(4)) for fit in (candidate.fit, candidate.trial)
@@ -73,7 +69,7 @@ def _unlike_reference(candidate: Candidate, selection: Selection) -> list[Findin
     rises = candidate.fit.model.state_space.step_response(supported.hours)
     outside = (rises < supported.lower_k_per_kw) | (rises > supported.upper_k_per_kw)
     factors = response_factors(candidate.fit.model, selection.reference.model) * outside
-    if factors.max() <= _WRONG_BY:
+    if factors.max() <= limits.WRONG_FACTOR:
         return []
     factor, hours = float(factors.max()), float(supported.hours[factors.argmax()])
     message = (
@@ -84,10 +80,9 @@ def _unlike_reference(candidate: Candidate, selection: Selection) -> list[Findin
 
 
 def _poor(report: ModelReport) -> list[Finding]:
-    """Only a sanity bound: under good control, the last value is hard to beat."""
     rmse_k = report.validation.rmse_k["24"] or 0.0
     last_value_k = report.validation.last_value_rmse_k["24"] or 0.0
-    limit_k = max(_TOLERABLE_RMSE_K, _POOR_IN_LAST_VALUES * last_value_k)
+    limit_k = max(limits.TOLERABLE_RMSE_K, limits.WRONG_FACTOR * last_value_k)
     if rmse_k <= limit_k:
         return []
     message = (

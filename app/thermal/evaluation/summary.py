@@ -10,7 +10,7 @@ from app.thermal.model import ResponseRange
 from app.thermal.state_space import StateSpace
 
 # Convection and infiltration are not linear, so no amount of data pins the response closer.
-_NONLINEARITY = 0.15
+_NONLINEARITY = 0.2
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from app.thermal.multilag.terms import (
     usable_stretches,
     weekly_heat_patterns,
 )
-from app.thermal.replay import replay
+from app.thermal.replay import effect_k, replay
 from app.thermal.residual import with_residual_predictor
 from app.thermal.schedule import has_own_weekend
 from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
@@ -34,9 +34,10 @@ from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries
 __all__ = ["RESPONSE_HOURS", "fit_multilag"]
 
 _LEAST_DAYS = 2
+_CLOSURE_ROUNDS = 2
 _FINE_HATS = 24
 _SUN_RIDGE = 0.005
-_SCHEDULE_RIDGE = 1e-3
+_SCHEDULE_RIDGE = 0.01
 
 
 def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
@@ -51,12 +52,19 @@ def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     lagged = bank.outputs(series)
     heat = fit_heat_response(series, bank, lagged)
     model, unaided_outdoor_gain = _fit_for_forecasts(series, bank, lagged, heat.weights)
+    if series.closed is not None and (series.closed > 0).any():
+        # Closed days dilute the schedule, which in turn tells what they lacked.
+        for _ in range(_CLOSURE_ROUNDS):
+            lacked_kw = model.closure_kw(series.closed, series.hour_of_week + series.step_h / 2)
+            lacked_k = effect_k(model.state_space, series, lacked_kw)
+            as_if_open = replace(series, zone_temp_c=series.zone_temp_c - lacked_k, closed=None)
+            model, unaided_outdoor_gain = _fit_for_forecasts(as_if_open, bank, lagged, heat.weights)
     on_margin = {HVAC: heat.on_margin, OUTDOOR: unaided_outdoor_gain < 1.01 * LEAST_OUTDOOR_GAIN}
     return Fit(
         model=with_residual_predictor(model, series),
         on_margin=tuple(name for name, resting in on_margin.items() if resting),
         details={"lags_in_series": heat.in_series},
-        response_range=heat.supported,
+        response_range=heat.supported(bank),
     )
 
 
@@ -81,7 +89,7 @@ def _fit_for_forecasts(
     Also gives the outdoor gain that the data alone would choose.
     """
     count = len(heat_weights)
-    heat_alone = bank.state_space(np.append(heat_weights, np.zeros(bank.size - count)))
+    heat_alone = bank.heat_alone(heat_weights)
     patterns = weekly_heat_patterns(heat_alone, _FINE_HATS)
     if not has_own_weekend(series):
         patterns = patterns[:_FINE_HATS]

@@ -15,6 +15,7 @@ from app.thermal.multilag.program import (
     with_sun_ridge,
 )
 from app.thermal.multilag.terms import LagBank, Products, start_terms, usable_stretches
+from app.thermal.nudges import CONFIDENCE, NudgeEvidence
 from app.thermal.series import FloatArray, ZoneSeries
 
 _ROUNDS = 4
@@ -28,16 +29,28 @@ _DISTRUST = 20.0
 _IN_SERIES_EVIDENCE = 30.0
 _RANGE_EVIDENCE = 16.0
 _WIDEST_RANGE = 20.0
+_SHRINKAGE_DUE_TO_FEEDBACK = 0.75  # An exponent, set so that ranges hold in simulated buildings.
+_LARGEST_CORRECTION = 3.0  # A fit that is further off has the wrong shape too.
 
 
 @dataclass(frozen=True, eq=False)
 class HeatResponse:
-    """`weights` are on the bank's lags."""
+    """`weights` are on the bank's lags. The response may be `feedback_factor` times as large."""
 
     weights: FloatArray
     on_margin: bool
     in_series: bool
-    supported: ResponseRange
+    profiled: ResponseRange
+    feedback_factor: float
+
+    def supported(self, bank: LagBank) -> ResponseRange:
+        """The profiled range, widened upwards by what feedback may hide."""
+        profiled = self.profiled
+        rises = bank.step_responses(np.append(profiled.hours, np.inf)) @ self.weights
+        upper = np.append(profiled.upper_k_per_kw, profiled.final_k_per_kw[1])
+        upper = np.maximum(upper, self.feedback_factor * rises)
+        final = (profiled.final_k_per_kw[0], float(upper[-1]))
+        return replace(profiled, upper_k_per_kw=upper[:-1], final_k_per_kw=final)
 
 
 def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> HeatResponse:
@@ -45,24 +58,51 @@ def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> 
     stretches = usable_stretches(series)
     noise = Noise.first_guess(series, stretches)
     table = _Table.of(series, bank, lagged, stretches, noise)
-    weights = None
+    rounds: list[FloatArray] = []
     for _ in range(_ROUNDS):
-        solved = table.solved(noise, weights)
-        weights = solved.heat_weights
+        solved = table.solved(noise, rounds[-1] if rounds else None)
+        rounds.append(solved.heat_weights)
         for _ in range(_NOISE_STEPS_A_ROUND):
             noise = noise.refitted(solved.residual_k)
-    final = table.solved(noise.with_source_scaled(CANCELLED, _DISTRUST), weights)
-    return HeatResponse(
+    final = table.solved(noise.with_source_scaled(CANCELLED, _DISTRUST), rounds[-1])
+    # The first round trusts only sharp changes, so the response shrinks from there with feedback.
+    at_4_h = bank.step_responses(np.array([4.0]))[0]
+    shrinkage = float(at_4_h @ rounds[0] / (at_4_h @ final.heat_weights))
+    response = HeatResponse(
         final.heat_weights,
         on_margin=bool(final.heat_weights.sum() < 1.01 * table.least_heat_gain),
         in_series=final.problem.heat_shapes.shape[1] > len(bank.lags_h),
-        supported=_profiled_range(final.problem, final.heat_weights),
+        profiled=_profiled_range(final.problem, final.heat_weights),
+        feedback_factor=min(shrinkage**_SHRINKAGE_DUE_TO_FEEDBACK, _WIDEST_RANGE),
+    )
+    return _corrected_by_nudges(response, series, bank)
+
+
+def _corrected_by_nudges(response: HeatResponse, series: ZoneSeries, bank: LagBank) -> HeatResponse:
+    """Scale the response towards what nudges measured: the further, the surer they are."""
+    evidence = NudgeEvidence.of(bank.heat_alone(response.weights), series)
+    interval = evidence and evidence.interval(CONFIDENCE)
+    if response.on_margin or not evidence or not evidence.factor or not interval:
+        return response
+    supported = response.supported(bank)
+    lower, upper = np.log(interval)
+    own_width = np.log(supported.upper_k_per_kw[0] / supported.lower_k_per_kw[0])
+    # Both widths span about 3.3 standard deviations.
+    nudges_variance, own_variance = (np.array([upper - lower, own_width]) / 3.3) ** 2
+    miss = np.log(evidence.factor)
+    trust = 1 - nudges_variance / max(nudges_variance + own_variance, miss**2)
+    scale = float(np.exp(-trust * miss).clip(1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION))
+    return replace(
+        response,
+        weights=scale * response.weights,
+        profiled=response.profiled.times(scale),
+        feedback_factor=min(response.feedback_factor, 1 / interval[0]) / scale,
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Solved:
-    """`problem` holds no belief about the heat. `residual_k` is differenced."""
+    """`residual_k` is differenced."""
 
     problem: MixProblem
     heat_weights: FloatArray
@@ -111,10 +151,16 @@ class _Table:
         kept = np.append(np.arange(bank.size), size - 1)
         own = gram[free, free] + _schedule_belief(noise)
         schedule = np.linalg.solve(own, gram[free, kept])
-        gram = with_sun_ridge(gram[np.ix_(kept, kept)], bank, _SUN_RIDGE) - gram[kept, free] @ schedule
+        gram = (
+            with_sun_ridge(gram[np.ix_(kept, kept)], bank, _SUN_RIDGE) - gram[kept, free] @ schedule
+        )
 
         plain = MixProblem(
-            bank, (gram + gram.T) / 2, np.eye(count), self.least_heat_gain, shapes_for_sun(bank.lags_h)
+            bank,
+            (gram + gram.T) / 2,
+            np.eye(count),
+            self.least_heat_gain,
+            shapes_for_sun(bank.lags_h),
         )
         problem = plain
         # A response near zero would set a scale that no later round could leave.
@@ -132,7 +178,7 @@ class _Table:
                 for part, solution in zip(self.parts, products.start_solutions, strict=True)
             ]
         )
-        return _Solved(replace(problem, gram=plain.gram), coefficients[:count], residual_k)
+        return _Solved(problem, coefficients[:count], residual_k)
 
 
 def _schedule_belief(noise: Noise) -> FloatArray:

@@ -59,6 +59,9 @@ class LagBank:
         """Each lag's rise after a unit step, a row for each of `hours`."""
         return 1 - np.exp(-hours[:, None] / self.lags_h)
 
+    def heat_alone(self, heat_weights: FloatArray) -> StateSpace:
+        return self.state_space(np.pad(heat_weights, (0, self.size - len(heat_weights))))
+
     def state_space(self, weights: FloatArray) -> StateSpace:
         """The mix as a plant with one state for each lag that it uses."""
         by_lag = weights.reshape(len(self.inputs), -1).T
