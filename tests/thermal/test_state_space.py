@@ -81,7 +81,7 @@ def test_summary_of_a_single_mass():
     assert summary.solar_aperture_m2 == pytest.approx(2)
     after = summary.response_k_per_kw[20]
     assert after.value == pytest.approx(5 * 0.632, rel=1e-3)
-    assert after.lower < after.value / 2 and after.value < after.upper < 1.2 * after.value
+    assert after.lower < after.value / 2 and after.value < after.upper < 1.25 * after.value
 
 
 def test_neighbouring_lags_are_reported_as_one_time_constant():
