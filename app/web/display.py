@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
@@ -83,11 +83,20 @@ class Display:
         return f"Local time ({self.timezone})"
 
     def day(self, moment: datetime | float) -> str:
-        local = self.local(moment)
-        return f"{local.day} {local:%b %Y}"
+        return day(self.local(moment))
 
     def time(self, moment: datetime | float) -> str:
         return f"{self.day(moment)}, {self.local(moment):%H:%M}"
+
+    def span(self, start: datetime, end: datetime) -> str:
+        """Whole days are given as dates, both included."""
+        if any(f"{self.local(edge):%H%M%S}" != "000000" for edge in (start, end)):
+            return f"{self.time(start)} to {self.time(end)}"
+        return " to ".join(dict.fromkeys([self.day(start), self.day(end - timedelta(seconds=1))]))
+
+
+def day(local: date) -> str:
+    return f"{local.day} {local:%b %Y}"
 
 
 def figure(value: float | None, digits: int = 3) -> str:

@@ -45,6 +45,11 @@ def done(next_url: str | None = None) -> JSONResponse:
     return JSONResponse({"next": next_url})
 
 
+def attachment(file_name: str) -> dict[str, str]:
+    """The header of a download. Give a name that holds no text of a user's."""
+    return {"Content-Disposition": f'attachment; filename="{file_name}"'}
+
+
 def validated(kind: type[M], /, **fields: Any) -> M:
     """A request to a service, refused just as the API would refuse it."""
     try:

@@ -1,4 +1,4 @@
-"""A sign-in trades a key for a random token, so that the key never rests in a browser."""
+"""A sign-in exchanges a key for a random token, so that no browser stores the key."""
 
 import hmac
 import secrets

@@ -11,6 +11,7 @@ from app import __version__
 from app.feeds.open_meteo import CREDIT
 from app.web import display, words
 from app.web.charts.interactive import to_plotly
+from app.web.charts.sketches import point_sketch
 from app.web.evidence import evidence_items
 
 STATIC_FOLDER = Path(__file__).with_name("static")
@@ -18,6 +19,10 @@ STATIC_FOLDER = Path(__file__).with_name("static")
 
 def zone_url(zone_name: str) -> str:
     return f"/zones/{quote(zone_name, safe='')}"
+
+
+def site_url(site_name: str) -> str:
+    return f"/sites/{quote(site_name, safe='')}"
 
 
 def _ticks(text: str) -> Markup:
@@ -36,12 +41,15 @@ _templates = Environment(
 _templates.globals.update(
     release=__version__,
     zone_url=zone_url,
+    site_url=site_url,
+    point_sketch=point_sketch,
     words=words,
     MISSING=display.MISSING,
     WEATHER_CREDIT=dict(zip(("text", "url"), CREDIT.rsplit(", ", 1), strict=True)),
 )
 _templates.filters.update(
     age=display.age,
+    day=display.day,
     evidence_items=evidence_items,
     figure=display.figure,
     plotly=to_plotly,

@@ -11,8 +11,10 @@ from app.access.caller import Scope
 from app.api.dependencies import Db
 from app.database.connection import Database
 from app.monitoring.health import zone_health
+from app.versions.catalogue import why_withheld
 from app.web.display import Display
 from app.web.responses import page
+from app.web.site.steps import SiteState
 from app.web.templating import zone_url
 from app.web.visitor import SignedIn, Visitor
 from app.zones.lookup import ZoneName
@@ -37,15 +39,25 @@ class Viewing:
     @property
     def fetched_weather(self) -> bool:
         """Whether the zone's charts may show weather that needs its credit."""
-        with self.database.read() as session:
-            return bool(session.scalar(select(Site.weather_source).filter_by(id=self.zone.site_id)))
+        site = self._site()
+        return bool(site and site.weather_source)
 
     def panel(self, template: str, **context: Any) -> HTMLResponse:
         return page(template, self.visitor, zone=self.zone, url=self.url, show=self.show, **context)
 
     def page(self, template: str, **context: Any) -> HTMLResponse:
         health = zone_health(self.database, self.zone)
-        return self.panel(template, health=health, fetched_weather=self.fetched_weather, **context)
+        site = self._site()
+        state = site and SiteState.of(self.database, site)
+        context |= {"site_step": state and state.next_step(), "health": health}
+        with self.database.read() as session:
+            withheld = why_withheld(session, self.zone.id)
+        fetched = bool(site and site.weather_source)
+        return self.panel(template, withheld=withheld, fetched_weather=fetched, **context)
+
+    def _site(self) -> Site | None:
+        with self.database.read() as session:
+            return session.get(Site, self.zone.site_id) if self.zone.site_id else None
 
 
 def _with_scope(scope: Scope) -> Any:

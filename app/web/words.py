@@ -21,6 +21,22 @@ RUN = {
     "rejected": Label("Refused", "bad"),
     "failed": Label("Failed", "warn"),
 }
+# How far a zone's model can be trusted, the best first.
+TRUST = {
+    "confirmed": Label("Confirmed", "good"),
+    "accepted": Label("Accepted", "good"),
+    "warned": Label("Has warnings", "warn"),
+    "outdated": Label("Last run refused", "warn"),
+    "drifting": Label("Drifting", "bad"),
+    "withheld": Label("Withheld", "bad"),
+    "refused": Label("No model", "bad"),
+    "untrained": Label("Not trained", "info"),
+}
+TRIAL = {
+    "scheduled": Label("Scheduled", "info"),
+    "running": Label("Running", "info"),
+    "finished": Label("Finished", "good"),
+}
 SEVERITY = {
     "refusal": Label("Refusal", "bad"),
     "warning": Label("Warning", "warn"),
@@ -65,6 +81,13 @@ _SIGNALS = {
     "energy_kwh": "Energy meter",
     "heating_kw": "Heating",
     "cooling_kw": "Cooling",
+    "heating_setpoint_c": "Heating setpoint",
+    "cooling_setpoint_c": "Cooling setpoint",
+    "reheat_kw": "Reheat",
+    "nudge_k": "Nudge",
+    "building_electric_kw": "Building's electric meter",
+    "hvac_electric_kw": "HVAC's electric meter",
+    "gas_kw": "Gas meter",
 }
 
 

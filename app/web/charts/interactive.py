@@ -67,6 +67,8 @@ def _stacked(chart: Chart) -> Json:
         layout["xaxis"]["dtick"] = 1
     elif chart.over_time:
         layout["xaxis"] |= _TIME_TICKS
+    if not any(line.width for plot in chart.plots for line in plot.lines):
+        layout["hovermode"] = "closest"
     by_name = {trace["name"]: trace for trace in traces}
     for rank, name in enumerate(chart.legend):
         by_name[name] |= {"showlegend": True, "legendrank": rank}
@@ -89,7 +91,8 @@ def _line(line: Line) -> Json:
         "legendgroup": line.name,
         "x": _plain(line.x),
         "y": _plain(line.y),
-        "mode": "lines+markers" if line.markers else "lines",
+        "mode": "lines" if not line.marker else "lines+markers" if line.width else "markers",
+        "marker": {"symbol": line.marker or "circle", "size": 8, "color": line.colour},
         "yhoverformat": ".3~r",
         "line": {
             "color": line.colour,

@@ -80,7 +80,7 @@ def lambda_chart(diagnostics: Diagnostics, chosen: float | None, show: Display) 
         x, y = show.difference(lambdas), show.difference(np.array(norms_k))
         lines = [Line(name, x, y, colour)]
         if at_choice.any():
-            lines.append(Line("Chosen λ", x[at_choice], y[at_choice], GREEN, markers=True))
+            lines.append(Line("Chosen λ", x[at_choice], y[at_choice], GREEN, marker="circle"))
         return Plot(f"{symbol} ({show.kelvins})", lines, height=120)
 
     return Chart(

@@ -18,6 +18,7 @@ _WIDTH_IN = 8.0
 _PIXELS_PER_INCH = 115
 _FRAME_IN = 0.75
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
+_MARKERS = {None: "", "circle": "o", "square": "s"}
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
@@ -94,6 +95,9 @@ def _draw(axes: Axes, plot: Plot) -> None:
             label=line.name,
             color=line.colour,
             linestyle=_DASHES[line.dash],
+            marker=_MARKERS[line.marker],
+            markersize=5,
+            clip_on=not line.marker,
             linewidth=0.7 * line.width,
             drawstyle="steps-post" if line.held else "default",
         )

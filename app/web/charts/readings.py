@@ -29,6 +29,8 @@ Signals = Mapping[str, tuple[FloatArray, FloatArray]]
 
 Span = tuple[datetime, datetime]
 
+_SETPOINTS = {"setpoint_c": GREY, "heating_setpoint_c": ORANGE, "cooling_setpoint_c": PURPLE}
+
 
 def readings_chart(
     signals: Signals, show: Display, *, excluded: Sequence[Span] = (), left_out: Sequence[Span] = ()
@@ -46,7 +48,11 @@ def readings_chart(
         held = not name.endswith("temp_c")
         return [Line(words.signal(name), show.local_times(times_s), values, colour, held=held)]
 
-    setpoint = [replace(each, dash="dot", width=1.2) for each in line("setpoint_c", GREY)]
+    setpoint = [
+        replace(each, dash="dot", width=1.2)
+        for name, colour in _SETPOINTS.items()
+        for each in line(name, colour)
+    ]
     plots = [
         zone_plot(line("zone_temp_c", BLUE) + setpoint, [], show),
         Plot(f"Heat ({show.heat_axis})", line("hvac_kw", ORANGE), height=100),

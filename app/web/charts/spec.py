@@ -29,7 +29,7 @@ DIVERGING = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 
 @dataclass(frozen=True)
 class Line:
-    """NaN breaks the line. A `held` value lasts until the next position."""
+    """NaN breaks the line. A `held` value lasts until the next position. Width 0 leaves markers."""
 
     name: str
     x: Positions
@@ -37,7 +37,7 @@ class Line:
     colour: str = BLUE
     dash: Dash = "solid"
     held: bool = False
-    markers: bool = False
+    marker: Literal["circle", "square"] | None = None
     width: float = 1.6
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from app.api.types import ApiModel
 from app.control.plan_schemas import PlanRequest
-from app.control.plan_settings import saved_settings
+from app.control.plan_settings import saved_settings, saved_site_settings
 from app.control.plans import plan
 from app.control.predictions import predict
 from app.control.schemas import PredictionRequest
@@ -24,7 +24,7 @@ from app.web.viewing import ZoneController, ZoneReader
 router = dashboard_router()
 
 
-class Trial(ApiModel):
+class PlanTerms(ApiModel):
     """Terms for one plan, in the reader's units. What is left out is as the zone has saved it."""
 
     comfort_min: float | None = None
@@ -54,32 +54,38 @@ def show_forecast(view: ZoneReader, heat: Literal["repeated", "off"] = "repeated
 
 
 @router.get("/zones/{zone}/panels/plan")
-def show_plan(view: ZoneController, trial: Annotated[Trial, Query()]) -> Response:
+def show_plan(view: ZoneController, terms: Annotated[PlanTerms, Query()]) -> Response:
     saved = saved_settings(view.zone)
-    terms = {"trial": trial, "saved": saved}
-    if trial == Trial() and not (saved.tariff and saved.comfort_schedule):
-        return view.panel("panels/plan.html", **terms)
+    of_site = saved_site_settings(view.database, view.zone.site_id)
+    inherited = {
+        "comfort_schedule": saved.comfort_schedule or of_site.comfort_schedule,
+        "tariff": saved.tariff or of_site.tariff,
+    }
+    saved = saved.model_copy(update=inherited)
+    context = {"terms": terms, "saved": saved}
+    if terms == PlanTerms() and not (saved.tariff and saved.comfort_schedule):
+        return view.panel("panels/plan.html", **context)
     try:
         scenario = next_day(view.database, view.zone)
-        fields = scenario.fields | _plan_fields(trial, scenario, view.show)
+        fields = scenario.fields | _plan_fields(terms, scenario, view.show)
         answer = plan(view.database, view.zone, validated(PlanRequest, **fields))
     except (Conflict, InvalidInput) as error:
-        return view.panel("panels/plan.html", error=error, **terms)
+        return view.panel("panels/plan.html", error=error, **context)
     chart = plan_chart(answer, view.show)
-    return view.panel("panels/plan.html", chart=chart, scenario=scenario, answer=answer, **terms)
+    return view.panel("panels/plan.html", chart=chart, scenario=scenario, answer=answer, **context)
 
 
-def _plan_fields(trial: Trial, scenario: Scenario, show: Display) -> dict[str, Any]:
-    fields = trial.model_dump(include={"hvac_min_kw", "hvac_max_kw"})
-    for name, limit in (("comfort_min_c", trial.comfort_min), ("comfort_max_c", trial.comfort_max)):
+def _plan_fields(terms: PlanTerms, scenario: Scenario, show: Display) -> dict[str, Any]:
+    fields = terms.model_dump(include={"hvac_min_kw", "hvac_max_kw"})
+    for name, limit in (("comfort_min_c", terms.comfort_min), ("comfort_max_c", terms.comfort_max)):
         fields[name] = None if limit is None else show.to_celsius(limit)
-    fields["price_per_kwh"] = trial.price
-    if trial.peak_price is not None:
-        if trial.price is None:
+    fields["price_per_kwh"] = terms.price
+    if terms.peak_price is not None:
+        if terms.price is None:
             raise InvalidInput("price_missing", "A peak price needs the usual price beside it.")
         hour = local_hour_of_week(scenario.step_starts_s, show.timezone)
         # Measured from the peak's start, so that it may run past midnight.
-        length_h = (trial.peak_until - trial.peak_from) % 24 or 24
-        in_peak = (hour - trial.peak_from) % 24 < length_h
-        fields["price_per_kwh"] = np.where(in_peak, trial.peak_price, trial.price).tolist()
+        length_h = (terms.peak_until - terms.peak_from) % 24 or 24
+        in_peak = (hour - terms.peak_from) % 24 < length_h
+        fields["price_per_kwh"] = np.where(in_peak, terms.peak_price, terms.price).tolist()
     return fields

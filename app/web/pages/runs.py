@@ -20,7 +20,7 @@ from app.versions.schemas import PageQuery
 from app.web.charts.forecasts import experiment_chart
 from app.web.fit_view import FitView
 from app.web.report import render_file
-from app.web.responses import dashboard_router, done, validated
+from app.web.responses import attachment, dashboard_router, done, validated
 from app.web.viewing import Viewing, ZoneAdmin, ZoneReader
 from app.zones.heat_source import HeatSource
 from app.zones.lookup import find_zone
@@ -75,7 +75,7 @@ def download_report(view: ZoneReader, run_id: Serial) -> Response:
     html = render_file(
         "report.html", view.zone.name, fit.show, fetched_weather=view.fetched_weather, fit=fit
     )
-    return HTMLResponse(html, headers=_attachment(f"zonelearn-run-{run.id}.html"))
+    return HTMLResponse(html, headers=attachment(f"zonelearn-run-{run.id}.html"))
 
 
 @router.get("/zones/{zone}/panels/experiment")
@@ -96,7 +96,7 @@ def download_experiment(view: ZoneReader, comfort: Annotated[ComfortRange, Query
         f"{show.local(change.time).isoformat()},{show.temperature(change.setpoint_c):.1f}\n"
         for change in _experiment(view, comfort).schedule
     ]
-    return Response("".join(rows), media_type="text/csv", headers=_attachment("experiment.csv"))
+    return Response("".join(rows), media_type="text/csv", headers=attachment("experiment.csv"))
 
 
 def _run(view: Viewing, run_id: int) -> Training:
@@ -128,7 +128,3 @@ def _experiment(view: Viewing, comfort: ComfortRange) -> Experiment:
     with view.database.read() as session:
         zone = find_zone(session, view.visitor.caller, view.zone.name)
         return experiment_for(session, zone, request)
-
-
-def _attachment(file_name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{file_name}"'}

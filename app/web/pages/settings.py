@@ -11,6 +11,7 @@ from app.api.dependencies import Db
 from app.api.types import ApiModel, Identifier
 from app.errors import Conflict, InvalidInput
 from app.measurements.grid.resampling import signals_used
+from app.web.pages.forms import KINDS_BY_SETTING, DeletionForm, GroupedForm
 from app.web.responses import dashboard_router, done, page, validated
 from app.web.templating import zone_url
 from app.web.viewing import ZoneAdmin, ZoneReader
@@ -25,26 +26,14 @@ from app.zones.zones import delete_zone, put_zone
 router = dashboard_router()
 
 
-class PlaceForm(ApiModel):
-    """A form sends text, and leaves out what is empty. Fields named `heat.…` are a heat source."""
-
-    model_config = ConfigDict(extra="allow")
-
+class PlaceForm(GroupedForm):
     timezone: str | None = None
     site: str | None = None
 
-    def under(self, prefix: str) -> dict[str, Any]:
-        extra = (self.model_extra or {}).items()
-        return {name.removeprefix(prefix): text for name, text in extra if name.startswith(prefix)}
-
     def settings(self, **more: Any) -> ZoneSettings:
-        heat = {
-            name: str(text).split() if name.endswith("stage_kw") else text
-            for name, text in self.under("heat.").items()
-        }
         # A site gives its zones their time zone.
         place = {"site": self.site, "timezone": None if self.site else self.timezone}
-        return validated(ZoneSettings, heat=validated(HeatSource, **heat), **place, **more)
+        return validated(ZoneSettings, heat=self.heat_source(), **place, **more)
 
 
 class NewZoneForm(PlaceForm):
@@ -53,13 +42,9 @@ class NewZoneForm(PlaceForm):
 
 class SettingsForm(PlaceForm):
     method: str
-    window_days: int
+    window_days: int | None = None
     step_minutes: int | None = None
     retrain_every_minutes: int | None = None
-
-
-class DeletionForm(ApiModel):
-    name: str
 
 
 @router.get("/new-zone")
@@ -83,23 +68,28 @@ def show_settings(view: ZoneReader) -> Response:
     with view.database.read() as session:
         stored = find_zone(session, view.visitor.caller, view.zone.name)
         choices = _choices(session, view.visitor)
-    signals = dict.fromkeys([*signals_used(view.zone.heat), *stored.logged_on_change])
+    signals = dict.fromkeys(
+        [*signals_used(view.zone.heat), *stored.logged_on_change, *stored.interval_means]
+    )
     return view.page("settings.html", stored=stored, signals=signals, **choices)
 
 
 @router.post("/zones/{zone}/settings")
 def change_settings(view: ZoneAdmin, form: SettingsForm) -> Response:
     learning = form.model_dump(include=set(SettingsForm.model_fields) - set(PlaceForm.model_fields))
-    settings = form.settings(logged_on_change=list(form.under("on_change.")), **learning)
     with view.database.write() as session:
+        stored = find_zone(session, view.visitor.caller, view.zone.name)
+        # A window that is set is never widened, so it is sent only if the user changed it.
+        if form.window_days == (stored.window_days if stored.window_chosen else None):
+            del learning["window_days"]
+        settings = form.settings(**form.logging(stored), **learning)
         put_zone(session, view.visitor.caller, view.zone.name, settings)
     return done(view.url)
 
 
 @router.post("/zones/{zone}/deletion")
 def delete(view: ZoneAdmin, form: DeletionForm) -> Response:
-    if form.name != view.zone.name:
-        raise InvalidInput("name_differs", "That is not this zone's name. Nothing was deleted.")
+    form.check(view.zone.name)
     with view.database.write() as session:
         delete_zone(session, view.visitor.caller, view.zone.name)
     return done("/")
@@ -107,12 +97,8 @@ def delete(view: ZoneAdmin, form: DeletionForm) -> Response:
 
 def _choices(session: Session, visitor: Visitor) -> dict[str, Any]:
     sites = session.scalars(select(Site.name).order_by(Site.name))
-    kinds_by_setting = {
-        name: [kind for kind, groups in SETTINGS_OF_KIND.items() if name in set().union(*groups)]
-        for name in HeatSource.model_fields
-    }
     return {
         "sites": list(filter(visitor.caller.may_see, sites)),
         "timezones": sorted(known_timezones()),
-        "kinds_by_setting": kinds_by_setting,
+        "kinds_by_setting": KINDS_BY_SETTING,
     }

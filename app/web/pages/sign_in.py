@@ -24,7 +24,7 @@ from app.web.visitor import (
 
 router = dashboard_router()
 
-_OWN_PATH = re.compile(r"/zones/[\w%./~-]+", re.ASCII)
+_OWN_PATH = re.compile(r"/(zones|sites)/[\w%./~-]+", re.ASCII)
 _UNIT_KEPT_FOR = timedelta(days=365)
 
 

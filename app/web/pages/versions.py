@@ -1,5 +1,6 @@
 """A zone's versions: comparing them, rolling back and pinning."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -9,6 +10,7 @@ from app.api.types import ApiModel, Serial
 from app.versions.activation import activate
 from app.versions.catalogue import get_model, list_models
 from app.versions.schemas import PageQuery
+from app.versions.tables import ActiveVersion
 from app.web.charts.models import step_response_chart
 from app.web.responses import dashboard_router, done
 from app.web.viewing import ZoneAdmin, ZoneReader
@@ -35,16 +37,19 @@ def show_versions(view: ZoneReader, query: Annotated[Comparison, Query()]) -> Re
     with view.database.read() as session:
         listed = list_models(session, view.zone.id, query)
         others = [model.version for model in listed.models if not model.active]
-        usual = [None, *others[:1]] if listed.models else []
+        active = session.get(ActiveVersion, view.zone.id)
+        usual = [active.number, *others[:1]] if active else others[:2]
         numbers = list(dict.fromkeys(query.compare))[:_MOST_COMPARED] or usual
         compared = [get_model(session, view.zone.id, number) for number in numbers]
-    by_name = {f"Version {model.version}": model for model in compared}
+    # Responses to heat in different units cannot share an axis.
+    show = replace(view.show, heat_unit=compared[0].heat_unit) if compared else view.show
+    by_name = {f"Version {m.version}": m for m in compared if m.heat_unit == show.heat_unit}
     return view.page(
         "versions.html",
         listed=listed,
         compared=compared,
         most_compared=_MOST_COMPARED,
-        chart=step_response_chart(by_name, view.show) if compared else None,
+        chart=step_response_chart(by_name, show) if compared else None,
     )
 
 

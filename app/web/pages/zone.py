@@ -7,6 +7,7 @@ from app.measurements.storage.retrieval import logged_signals
 from app.training.history import list_runs
 from app.versions.catalogue import get_diagnostics, get_model, list_models
 from app.versions.schemas import PageQuery
+from app.versions.tables import ActiveVersion
 from app.web import hindsight
 from app.web.charts.forecasts import held_out_chart, hindsight_chart
 from app.web.charts.models import bode_chart, lambda_chart, step_response_chart, unmeasured_heat_map
@@ -26,13 +27,15 @@ def show_zone(view: ZoneReader, stored: int | None = None) -> Response:
     with view.database.read() as session:
         zone = find_zone(session, view.visitor.caller, view.zone.name)
         models = list_models(session, zone.id, PageQuery(limit=_NEWEST_VERSIONS_DRAWN)).models
-        active = get_model(session, zone.id, None) if models else None
+        is_active = session.get(ActiveVersion, zone.id) is not None
+        active = get_model(session, zone.id, None) if is_active else None
         runs = list_runs(session, zone.id, PageQuery(limit=1))
         has_readings = bool(logged_signals(session, zone))
-    drawn = {f"Version {each.version}": each for each in ([active, *models] if active else [])}
+    comparable = [each for each in (active, *models) if active and each and not each.withheld]
+    drawn = {f"Version {each.version}": each for each in comparable}
     return view.page(
         "zone.html",
-        model=active,
+        model=None if active is None or active.withheld else active,
         runs=runs,
         stored=stored,
         has_readings=has_readings,

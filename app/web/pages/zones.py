@@ -1,10 +1,11 @@
-"""The list of zones."""
+"""The home page: the sites, and the list of zones."""
 
 from collections import Counter
 from typing import Annotated, Literal
 
 from fastapi import Query, Response
 from pydantic import BaseModel, Field
+from sqlalchemy import select
 
 from app.api.dependencies import Db
 from app.measurements.influx.unrouted import list_unrouted
@@ -13,6 +14,7 @@ from app.monitoring.schemas import Health, ZoneHealth
 from app.web import words
 from app.web.responses import dashboard_router, page
 from app.web.visitor import Reader
+from app.zones.tables import Site
 
 router = dashboard_router()
 
@@ -29,6 +31,7 @@ class Listing(BaseModel):
 def show_zones(visitor: Reader, listing: Annotated[Listing, Query()], db: Db) -> Response:
     with db.read() as session:
         zones = all_health(session, visitor.caller)
+        sites = list(filter(visitor.caller.may_see, session.scalars(select(Site.name))))
         unrouted = list_unrouted(session, visitor.caller)
     terms = listing.search.casefold().split()
     found = [zone for zone in zones if all(term in _searched_text(zone) for term in terms)]
@@ -39,6 +42,13 @@ def show_zones(visitor: Reader, listing: Annotated[Listing, Query()], db: Db) ->
         "zones.html",
         visitor,
         has_zones=bool(zones),
+        has_sites=bool(sites),
+        sites=sorted(
+            (name for name in sites if all(term in name.casefold() for term in terms)),
+            key=str.casefold,
+        ),
+        zones_in=Counter(zone.site for zone in zones),
+        models_in=Counter(zone.site for zone in zones if zone.active_version),
         counts=Counter(zone.status for zone in found),
         zones=listed[(listing.page - 1) * _ZONES_A_PAGE :][:_ZONES_A_PAGE],
         listing=listing,

@@ -1,42 +1,27 @@
 // Wires up the pages. Markup asks for behaviour with data attributes, never with inline script.
 
 import { drawCharts, followRun, loadPanel } from "./panels.js";
-import { ask, busy, filledFields } from "./requests.js";
+import { act, filledFields } from "./requests.js";
+import { editPoint, editZone, startAfresh, upload } from "./upload.js";
 
-/** Send a change. The answer names the page to show next. */
-function act(form, url, body) {
-  if (form.ariaBusy === "true") return;
-  busy(form, async () => {
-    const { next } = await (await ask(url, { method: "POST", body })).json();
-    if (next) location.assign(next);
-    else location.reload();
-  });
-}
-
-// The file stays in the browser: it is sent once for each preview, and once more to be stored.
-function upload(form, submitter) {
-  const file = form.elements.file.files[0];
-  if (!file) return;
-  const query = filledFields(form);
-  // To the service, an empty point name means "leave this signal out".
-  for (const option of form.querySelectorAll("option[data-leave-out]:checked")) {
-    query.set(option.closest("select").name, "");
-  }
-  const preview = form.querySelector("[data-preview]");
-  // Only what has been shown is stored.
-  if (submitter?.dataset.store && preview.ariaBusy !== "true") {
-    return act(form, `${submitter.dataset.store}?${query}`, file);
-  }
-  loadPanel(preview, `${preview.dataset.preview}?${query}`, { method: "POST", body: file });
+/** Send a change. With `data-answer`, the answer is shown in the element of that id. */
+function post(form, url, fields) {
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
+  const file = form.elements.file?.files[0];
+  const body = file ?? JSON.stringify(Object.fromEntries(fields));
+  const target = file ? `${url}?${fields}` : url;
+  const answer = document.getElementById(form.dataset.answer);
+  if (!answer) act(form, target, body);
+  else if (answer.ariaBusy !== "true") loadPanel(answer, target, { method: "POST", body });
 }
 
 document.addEventListener("submit", (event) => {
   const { target: form, submitter } = event;
-  const url = form.getAttribute("action");
+  // A field named "method" would hide the form's own property.
+  const [url, method] = [form.getAttribute("action"), form.getAttribute("method")];
   if ("upload" in form.dataset) upload(form, submitter);
-  else if (form.method === "post") {
-    act(form, url, JSON.stringify(Object.fromEntries(filledFields(form, submitter))));
-  } else if (form.closest("[data-panel]")) {
+  else if (method === "post") post(form, url, filledFields(form, submitter));
+  else if (form.closest("[data-panel]")) {
     loadPanel(form.closest("[data-panel]"), `${url}?${filledFields(form, submitter)}`);
   } else return;
   event.preventDefault();
@@ -44,8 +29,44 @@ document.addEventListener("submit", (event) => {
 
 document.addEventListener("change", ({ target }) => {
   if (!target.form || !("upload" in target.form.dataset)) return;
-  if (target.type === "file") target.form.querySelector("[data-preview]").replaceChildren();
-  upload(target.form);
+  if (target.type === "file") startAfresh(target.form);
+  else upload(target.form);
+});
+
+// A file can be dropped anywhere on a page that uploads one.
+const uploadForm = document.querySelector("form[data-upload]");
+if (uploadForm) {
+  document.addEventListener("dragover", (event) => event.preventDefault());
+  document.addEventListener("drop", (event) => {
+    const { files } = event.dataTransfer;
+    if (!files.length) return;
+    event.preventDefault();
+    if (files.length > 1) return alert("Put the files into one zip, and drop that.");
+    uploadForm.elements.file.files = files;
+    startAfresh(uploadForm);
+  });
+}
+
+let rowsAdded = 0;
+
+function addRow(kind) {
+  const template = document.querySelector(`[data-rows=${kind}] template`);
+  const row = template.content.firstElementChild.cloneNode(true);
+  rowsAdded += 1;
+  for (const input of row.querySelectorAll("input")) {
+    input.name = input.name.replace(".new.", `.new${rowsAdded}.`);
+  }
+  template.before(row);
+  row.querySelector("input").focus();
+}
+
+document.addEventListener("click", ({ target }) => {
+  const { dataset } = target;
+  if ("point" in dataset) editPoint(target);
+  else if ("zone" in dataset) editZone(target);
+  else if ("undo" in dataset) startAfresh(target.form);
+  else if ("addRow" in dataset) addRow(dataset.addRow);
+  else if ("removeRow" in dataset) target.closest(".period").remove();
 });
 
 // Of the heat source's fields, only those of the chosen kind are shown and sent.

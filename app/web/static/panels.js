@@ -53,20 +53,37 @@ export function loadPanel(panel, url = panel.dataset.panel, options = {}) {
 function fill(panel, html) {
   const focused = panel.contains(document.activeElement) && document.activeElement.id;
   for (const chart of panel.querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
+  const opened = [...panel.querySelectorAll("details[id][open]")].map(({ id }) => id);
   panel.innerHTML = html;
+  for (const id of opened) document.getElementById(id)?.setAttribute("open", "");
   if (focused) document.getElementById(focused)?.focus();
   drawCharts(panel);
 }
 
+async function refresh(box, url) {
+  const status = box.querySelector("[role=status]");
+  try {
+    const { finished, fraction, stage } = await (await ask(url)).json();
+    if (finished) return true;
+    box.querySelector("progress").value = fraction;
+    status.textContent = stage;
+  } catch (error) {
+    status.textContent = error.message;
+  }
+}
+
 /** Follow a run: show its progress, and reload the page once it has ended. */
 export async function followRun(box) {
-  try {
-    const run = await (await ask(box.dataset.follow)).json();
-    if (run.finished) return location.reload();
-    box.querySelector("progress").value = run.fraction;
-    box.querySelector("[role=status]").textContent = run.stage;
-  } catch (error) {
-    box.querySelector("[role=status]").textContent = error.message;
-  }
-  setTimeout(followRun, REFRESH_MS, box);
+  if (await refresh(box, box.dataset.follow)) location.reload();
+  else setTimeout(followRun, REFRESH_MS, box);
+}
+
+/** Show the progress in `box`, if the page has one, until `work` has ended. */
+export async function showProgress(box, work) {
+  if (!box) return work;
+  const timer = setInterval(refresh, REFRESH_MS, box, box.dataset.progress);
+  box.hidden = false;
+  await work;
+  clearInterval(timer);
+  box.hidden = !box.closest("form").querySelector("[aria-busy=true]");
 }

@@ -30,9 +30,20 @@ export async function busy(place, work) {
     Object.assign(problem, { className: "problem callout bad", role: "alert" });
     problem.textContent = error.message;
     place.append(problem);
+    problem.scrollIntoView({ block: "nearest" });
   } finally {
     if (newestWork.get(place) === work) place.ariaBusy = "false";
   }
+}
+
+/** Send a change. The answer names the page to show next. */
+export async function act(form, url, body) {
+  if (form.ariaBusy === "true") return;
+  await busy(form, async () => {
+    const { next } = await (await ask(url, { method: "POST", body })).json();
+    if (next) location.assign(next);
+    else location.reload();
+  });
 }
 
 /** A form's filled fields, with the button that sent it. */

@@ -1,0 +1,1 @@
+"""A site's pages: from its export to a measured saving."""
