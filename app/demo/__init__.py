@@ -1,1 +1,1 @@
-"""Simulated zones fed to a real service, to show what it does."""
+"""A simulated building, connected to a real service, to show what it does."""

@@ -1,76 +1,83 @@
-"""Plays the campus's BMS and its controller, over HTTP like any other."""
+"""The simulated library's BMS, which talks to the service over HTTP like any other."""
 
-import time
+from datetime import datetime
 from typing import Any
 
 import httpx
+import numpy as np
 
-from app.demo.campus import OFFICE, PLAN_SETTINGS, SITE, TIMEZONE, Campus
+from app.demo.export import export_of
+from app.demo.library import TIMEZONE, Library
 from app.errors import Unavailable
 from app.identification.report import utc
-from app.thermal.series import ZoneSeries
-from app.training.tables import PENDING
-from app.zones.signals import WEATHER_SIGNALS
+from app.thermal.series import FloatArray
 
 Json = dict[str, Any]
 
-_ZONE_SIGNALS = ("zone_temp_c", "hvac_kw", "setpoint_c")
-_FORECAST_H = 48
-_PATIENCE_S = 300
+SITE = "simulated-library"
+_SAMPLED = ("zone_temp_c", "outdoor_temp_c")
+_FORECAST_H = 54
+_PLAN_H = 36
 
 
-class CampusClient:
-    def __init__(self, http: httpx.Client, campus: Campus) -> None:
+class Bms:
+    def __init__(self, http: httpx.Client, library: Library) -> None:
         self.http = http
-        self.campus = campus
-        self.posted = dict.fromkeys(campus.zones, 0)
+        self.library = library
+        self._sent = 0
 
-    def call(self, method: str, path: str, body: Json | None = None) -> Json:
-        answer = self.http.request(method, f"/v1/{path}", json=body)
+    def call(self, method: str, path: str = "", body: Json | None = None, **more: Any) -> Json:
+        """`path` is below the site's address, unless it begins with /v1."""
+        path = path if path.startswith("/v1") else f"/v1/sites/{SITE}{path}"
+        answer = self.http.request(method, path, json=body, **more)
         if answer.is_error:
-            raise Unavailable("demo_failed", f"{method} /v1/{path}: {answer.json()['detail']}")
+            raise Unavailable("demo_failed", f"{method} {path}: {answer.json()['detail']}")
         document: Json = answer.json()
         return document
 
-    def create_zones(self) -> None:
-        self.call("PUT", f"sites/{SITE}", {"timezone": TIMEZONE})
-        for zone in self.campus.zones:
-            self.call("PUT", f"zones/{zone}", {"site": SITE})
-        self.call("PUT", f"zones/{OFFICE}/plan-settings", PLAN_SETTINGS)
+    def import_export(self) -> Json:
+        self.call("PUT", body={"timezone": TIMEZONE})
+        self._sent = self.library.logged
+        return self.call("POST", "/imports?zones=auto", content=export_of(self.library))
 
-    def post_readings(self, last: int, *zones: str) -> None:
-        """Those not yet posted, up to and including a sample. The office brings the weather."""
-        rows = []
-        for zone in zones or self.campus.zones:
-            new = self.campus.zones[zone].part(self.posted[zone], last + 1)
-            rows += _rows(new, _ZONE_SIGNALS, zone=zone)
-            rows += _rows(new, WEATHER_SIGNALS, site=SITE) if zone == OFFICE else []
-            self.posted[zone] = last + 1
-        self.call("POST", "measurements", {"measurements": rows})
+    def send_readings(self) -> None:
+        """Those not sent yet. The newest row has temperatures only: its means are not known."""
+        library, newest = self.library, self.library.logged
+        places = [({"zone": zone}, logs) for zone, logs in library.zone_logs().items()]
+        rows = [
+            {"time": utc(library.times_s[row]).isoformat(), **place}
+            | {name: logs[name][row] for name in logs if row < newest or name in _SAMPLED}
+            for place, logs in (*places, ({"site": SITE}, library.site_logs()))
+            for row in range(self._sent, newest + 1)
+        ]
+        self.call("POST", "/v1/measurements", {"measurements": rows})
+        self._sent = newest
 
-    def post_forecast(self) -> None:
-        """The simulated weather to come."""
-        weather, now = self.campus.zones[OFFICE], self.posted[OFFICE] - 1
-        coming = weather.part(now, now + weather.steps_in(_FORECAST_H))
-        self.call("POST", f"sites/{SITE}/forecast", {"forecast": _rows(coming, WEATHER_SIGNALS)})
+    def send_forecast(self) -> None:
+        times_s, weather = self.library.forecast(_FORECAST_H)
+        points = [
+            {"time": utc(time_s).isoformat()} | {name: weather[name][hour] for name in weather}
+            for hour, time_s in enumerate(times_s)
+        ]
+        self.call("POST", "/forecast", {"issued_at": points[0]["time"], "forecast": points})
 
-    def train(self, zone: str) -> Json:
-        return self.call("POST", f"zones/{zone}/trainings?wait=true")
+    def run_on_a_plan(self, until_s: float) -> None:
+        """For a past day, which the service's own replanning cannot serve."""
+        self.send_readings()
+        times_s, hourly = self.library.forecast(_PLAN_H)
+        steps_s = times_s[0] + 1800 * np.arange(2 * _PLAN_H)
+        request = {name: np.interp(steps_s, times_s, v).tolist() for name, v in hourly.items()}
+        plan = self.call("POST", "/plans", {"start": utc(times_s[0]).isoformat(), **request})
+        ends_s = np.array([datetime.fromisoformat(end).timestamp() for end in plan["times"]])
+        zones = plan["zones"].items()
+        self.library.run_until(
+            until_s, {name: (ends_s, np.array(zone["heating_setpoint_c"])) for name, zone in zones}
+        )
 
-    def scheduled_run(self, zone: str) -> Json:
-        """The zone's first run, once it has ended."""
-        deadline = time.monotonic() + _PATIENCE_S
-        while time.monotonic() < deadline:
-            runs: list[Json] = self.call("GET", f"zones/{zone}/trainings")["trainings"]
-            if runs and runs[-1]["status"] not in PENDING:
-                return runs[-1]
-            time.sleep(0.2)
-        raise Unavailable("demo_failed", f"No run of {zone} ended within {_PATIENCE_S} s.")
-
-
-def _rows(series: ZoneSeries, signals: tuple[str, ...], **place: str) -> list[Json]:
-    return [
-        {"time": utc(time_s).isoformat(), **place}
-        | {name: round(float(getattr(series, name)[index]), 3) for name in signals}
-        for index, time_s in enumerate(series.times_s)
-    ]
+    def run_on_served_setpoints(self, until_s: float) -> None:
+        held: dict[str, tuple[FloatArray, FloatArray]] = {
+            name: (np.array([until_s]), np.array([zone["heating_setpoint_c"]]))
+            for name, zone in self.call("GET", "/setpoints")["zones"].items()
+            if zone["source"] == "plan"
+        }
+        self.library.run_until(until_s, held)

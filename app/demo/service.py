@@ -17,7 +17,8 @@ from app.server import create_app
 from app.settings import ENV_PREFIX, Settings
 
 _HOST = "127.0.0.1"
-_USUAL_PORT = 8000
+# Not 8000, which `zonelearn serve` needs.
+_USUAL_PORT = 8765
 
 
 @contextmanager
@@ -45,9 +46,12 @@ def running_service(key: str, port: int | None) -> Iterator[str]:
 
 
 def _forget_settings() -> None:
-    """Those of a real installation must reach neither the demo nor its fit process."""
+    """Those of a real installation must reach neither the demo nor its fit process.
+
+    The weather's addresses stay, so that a site made in the demo calls no other than those set.
+    """
     for name in list(os.environ):
-        if name.upper().startswith(ENV_PREFIX):
+        if name.upper().startswith(ENV_PREFIX) and "_WEATHER_" not in name.upper():
             del os.environ[name]
 
 

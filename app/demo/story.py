@@ -1,116 +1,133 @@
 """What the demo does and tells. Every figure that it prints is the service's answer."""
 
-import json
 import textwrap
 import time
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, date, datetime, timedelta
 
-from app.demo.campus import FAULT_DAYS, LAB, OFFICE, STEP_MINUTES
-from app.demo.client import CampusClient, Json
-from app.web.display import Display
+from app.control.trials.trials import local_date
+from app.demo.client import SITE, Bms, Json
+from app.demo.library import LOG_STEP_S, TIMEZONE, Library
+from app.errors import Unavailable
+from app.zones.closed_periods import local_midnight
 
 Say = Callable[[str], None]
 
-_HOURS_SHOWN = (1, 3, 6, 12, 18, 24)
-_FEED_EVERY_S = 5
+_EXPORTED_DAYS = 21
+_LIVE_DAYS = 14
+_FORECAST_DAYS = 4
+_POLL_EVERY_S = 20
+_PATIENCE_S = 600
+_PLAN_SETTINGS = {
+    "comfort_schedule": [
+        {"min_c": 16, "max_c": 25},
+        {"start": "09:00", "end": "19:00", "min_c": 21, "max_c": 24},
+    ],
+    "tariff": [
+        {"price_per_kwh": 0.14},
+        {"start": "07:00", "end": "21:00", "price_per_kwh": 0.30},
+    ],
+}
+# The archive is kept at its own temperature, by day and by night.
+_ARCHIVE_SETTINGS = {"comfort_schedule": [{"min_c": 18, "max_c": 24}]}
 
 
-def tell(client: CampusClient, say: Say) -> None:
-    campus = client.campus
-    say("1. A simulated BMS posts three weeks of three zones. The scheduler trains them unasked.")
-    client.create_zones()
-    client.post_readings(campus.days_ago(FAULT_DAYS))
-    for zone in campus.zones:
-        say(_verdict(zone, client.scheduled_run(zone)))
+def library_before_its_trial(trial_days: int) -> Library:
+    """It has run on its own schedule until the start of a trial that ends today."""
+    trial_start = local_date(datetime.now(UTC), TIMEZONE) - timedelta(trial_days)
+    days = _EXPORTED_DAYS + trial_days + _LIVE_DAYS + _FORECAST_DAYS
+    library = Library(_midnight_s(trial_start - timedelta(_EXPORTED_DAYS)), days)
+    library.run_until(_midnight_s(trial_start))
+    return library
 
-    say("\n2. The office logs two more days, with a run after each.")
-    for days in (2, 1):
-        client.post_readings(campus.days_ago(days), OFFICE)
-        say(_verdict(OFFICE, client.train(OFFICE)))
-    say(_model(client.call("GET", f"zones/{OFFICE}/models/active")))
 
-    say("\n3. A controller asks for the office's next day, giving the heat and weather to come.")
-    say(_prediction_beside_truth(client))
-    client.post_readings(campus.now)
+def tell(bms: Bms, trial_days: int, say: Say) -> None:
+    say(f"1. A simulated library's BMS exports {_EXPORTED_DAYS} days, and the site imports them.")
+    imported = bms.import_export()
+    say(_indented(f"Found the zones {', '.join(zone['id'] for zone in imported['zones'])}."))
 
-    say(f"\n4. The lab's sensor has been stuck for {FAULT_DAYS} days.")
-    say(_verdict(LAB, client.train(LAB)))
-    say(f"   Version {client.call('GET', f'zones/{LAB}/models/active')['version']} stays active.")
+    say("\n2. All zones are trained, and then a model of the building's meter.")
+    training = _finished_training(bms)
+    for zone, run in training["zones"].items():
+        say(_verdict(zone, run))
+        # The past is replayed in seconds. A scheduled run on each new reading would slow that.
+        bms.call("PUT", f"/v1/zones/{zone}", {"retrain_every_minutes": None})
+    say(_verdict("The meter", training["meter_model"]))
 
-    say("\n5. With a weather forecast and a tariff, the office gets a plan for the next 24 hours.")
-    client.post_forecast()
-    plan = client.call("POST", f"zones/{OFFICE}/plans", {"horizon_hours": 24, "step_minutes": 15})
-    for name, score in (
-        ("The plan", plan),
-        ("A thermostat at the comfort limit", plan["baseline"]),
-    ):
-        say(
-            f"   {name} costs {score['cost']:.2f}, "
-            f"with {score['discomfort_kelvin_hours']:.1f} K·h of discomfort."
-        )
+    say(f"\n3. With comfort hours and a tariff, a trial runs over the last {trial_days} days.")
+    say(_indented("On days drawn at random, the simulated thermostats follow the service's plan."))
+    bms.call("PUT", "/plan-settings", _PLAN_SETTINGS)
+    bms.call("PUT", "/v1/zones/Archive/plan-settings", _ARCHIVE_SETTINGS)
+    result = _run_trial(bms, trial_days)
+    say(_indented(f"From the simulated meter: {result['summary']}"))
+    if energy := result["energy_saving_percent"]:
+        more = "less" if energy["value"] >= 0 else "more"
+        say(_indented(f"Plans used {abs(energy['value']):.1f}% {more} energy."))
+
+    say("\n4. Replanning and nudges are turned on. The BMS now fetches its setpoints.")
+    bms.library.run_until(time.time())
+    bms.send_readings()
+    bms.send_forecast()
+    bms.call("PUT", "/plan-settings", {"replan_every_minutes": 30, "max_nudge_k": 0.5})
 
 
 def invitation(url: str, key: str) -> str:
-    body = json.dumps({"hvac_kw": 2, "horizon_hours": 6, "step_minutes": 60})
     return (
-        "\nAsk for a prediction yourself:\n\n"
-        f"  curl {url}/v1/zones/{OFFICE}/predictions -H 'Authorization: Bearer {key}' -d '{body}'\n"
-        "\nThe dashboard, already signed in:\n\n"
-        f"  {url}/sign-in#key={key}\n"
-        "\nReadings keep arriving. Ctrl-C ends the demo and deletes its data."
+        "\nFetch the setpoints yourself:\n\n"
+        f"  curl {url}/v1/sites/{SITE}/setpoints -H 'Authorization: Bearer {key}'\n"
+        "\nOpen the building, already signed in:\n\n"
+        f"  {url}/sign-in?next=/sites/{SITE}#key={key}\n"
+        "\nThe library keeps running. Ctrl-C ends the demo and deletes its data."
     )
 
 
-def keep_feeding(client: CampusClient) -> None:
-    """Post each reading when its time comes, until the process is interrupted."""
-    times_s = client.campus.zones[OFFICE].times_s
-    while True:
-        time.sleep(_FEED_EVERY_S)
-        newest = int(times_s.searchsorted(time.time(), side="right")) - 1
-        if newest >= client.posted[OFFICE]:
-            client.post_readings(newest)
-            client.post_forecast()
+def keep_running(bms: Bms) -> None:
+    """In real time, until the process is interrupted or the simulated weather runs out."""
+    library = bms.library
+    end_s = library.now_s + (_LIVE_DAYS - 1) * 86_400
+    while time.time() + _POLL_EVERY_S < end_s:
+        time.sleep(_POLL_EVERY_S)
+        logged = library.logged
+        bms.run_on_served_setpoints(min(time.time(), end_s))
+        if library.logged > logged:
+            bms.send_readings()
+            if library.now_s % 3600 < LOG_STEP_S:
+                bms.send_forecast()
 
 
-def _verdict(zone: str, run: Json) -> str:
+def _finished_training(bms: Bms) -> Json:
+    path = f"/trainings/{bms.call('POST', '/trainings')['id']}"
+    deadline = time.monotonic() + _PATIENCE_S
+    while (training := bms.call("GET", path))["status"] != "finished":
+        if time.monotonic() > deadline:
+            raise Unavailable("demo_failed", f"The training did not end within {_PATIENCE_S} s.")
+        time.sleep(0.3)
+    return training
+
+
+def _run_trial(bms: Bms, days: int) -> Json:
+    start = local_date(datetime.fromtimestamp(bms.library.now_s, UTC), TIMEZONE)
+    trial = bms.call("POST", "/trials", {"start": start.isoformat(), "days": days})
+    for day in trial["days"]:
+        end_s = _midnight_s(date.fromisoformat(day["date"]) + timedelta(1))
+        if day["control"] == "plans":
+            bms.run_on_a_plan(end_s)
+        else:
+            bms.library.run_until(end_s)
+    bms.send_readings()
+    return bms.call("GET", f"/trials/{trial['id']}")
+
+
+def _verdict(name: str, run: Json) -> str:
     if run["status"] == "accepted":
-        return f"   {zone}: accepted as version {run['version']}."
-    why = next(each["message"] for each in run["findings"] if each["severity"] == "refusal")
-    text = f"{zone}: {run['status']}. {why}"
+        return _indented(f"{name}: accepted.")
+    why = (each["message"] for each in run["findings"] if each["severity"] == "refusal")
+    return _indented(f"{name}: no model. {next(why, '')}")
+
+
+def _indented(text: str) -> str:
     return textwrap.fill(text, 96, initial_indent=" " * 3, subsequent_indent=" " * 5)
 
 
-def _model(model: Json) -> str:
-    summary = model["summary"]
-    rise = summary["response_k_per_kw"]["4"]
-    time_constants = " and ".join(f"{hours:.2g}" for hours in summary["time_constants_h"])
-    return (
-        f"   Version {model['version']} ({model['method']}) has time constants of "
-        f"{time_constants} h "
-        f"and a heat loss of {summary['heat_loss_kw_per_k']['value']:.2f} kW/K.\n"
-        f"   One more kW warms the office by {rise['value']:.2f} K in 4 h "
-        f"(likely {rise['lower']:.2f} to {rise['upper']:.2f})."
-    )
-
-
-def _prediction_beside_truth(client: CampusClient) -> str:
-    campus = client.campus
-    day = campus.zones[OFFICE].part(campus.days_ago(1), campus.now + 1)
-    inputs = {
-        name: getattr(day, name)[:-1].tolist()
-        for name in ("hvac_kw", "outdoor_temp_c", "solar_w_m2")
-    }
-    answer = client.call(
-        "POST", f"zones/{OFFICE}/predictions", {"step_minutes": STEP_MINUTES, **inputs}
-    )
-    lines = ["   ahead  local time  predicted       90% band  then measured"]
-    for hours in _HOURS_SHOWN:
-        step = day.steps_in(hours) - 1
-        local = Display(day.timezone).local(datetime.fromisoformat(answer["times"][step]))
-        lines.append(
-            f"   {hours:3} h   {local:%a %H:%M}    {answer['zone_temp_c'][step]:4.1f} °C   "
-            f"{answer['lower_c'][step]:4.1f} to {answer['upper_c'][step]:4.1f}        "
-            f"{day.zone_temp_c[step + 1]:4.1f} °C"
-        )
-    return "\n".join(lines)
+def _midnight_s(day: date) -> float:
+    return local_midnight(day, TIMEZONE).timestamp()

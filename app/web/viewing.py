@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from fastapi import Depends
 from fastapi.responses import HTMLResponse
-from sqlalchemy import select
 
 from app.access.caller import Scope
 from app.api.dependencies import Db

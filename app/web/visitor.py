@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Request
-from starlette.concurrency import run_in_threadpool
 
 from app.access.caller import Caller, Scope
 from app.api.dependencies import database_of
 from app.api.routing import Guard
+from app.api.threads import run_reader
 from app.errors import Forbidden, Unauthorized
 from app.web.display import Display
 from app.web.sign_ins import csrf_token, signed_in_caller
@@ -34,9 +34,10 @@ class SignedIn(Guard):
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
+        self.scopes = (scope,)
 
     async def admit(self, request: Request) -> None:
-        visitor = request.state.visitor = await run_in_threadpool(_identify, request)
+        visitor = request.state.visitor = await run_reader(_identify, request)
         request.state.key_id = visitor.caller.key_id
         sent = request.headers.get(CSRF_HEADER, "").encode()
         if request.method != "GET" and not hmac.compare_digest(sent, visitor.csrf_token.encode()):

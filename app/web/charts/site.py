@@ -14,7 +14,9 @@ from app.web.display import Display
 def power_chart(plan: SitePlan, show: Display) -> Chart:
     edges = show.local_times(np.array([time.timestamp() for time in (plan.start, *plan.times)]))
 
-    def held(name: str, values: list[float] | None, colour: str, dash: Dash = "solid") -> list[Line]:
+    def held(
+        name: str, values: list[float] | None, colour: str, dash: Dash = "solid"
+    ) -> list[Line]:
         if not values:
             return []
         return [Line(name, edges, np.array([*values, values[-1]]), colour, dash, held=True)]

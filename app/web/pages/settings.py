@@ -3,20 +3,18 @@
 from typing import Any
 
 from fastapi import Response
-from pydantic import ConfigDict
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.api.dependencies import Db
-from app.api.types import ApiModel, Identifier
-from app.errors import Conflict, InvalidInput
+from app.api.types import Identifier
+from app.errors import Conflict
 from app.measurements.grid.resampling import signals_used
 from app.web.pages.forms import KINDS_BY_SETTING, DeletionForm, GroupedForm
 from app.web.responses import dashboard_router, done, page, validated
 from app.web.templating import zone_url
 from app.web.viewing import ZoneAdmin, ZoneReader
 from app.web.visitor import Admin, Visitor
-from app.zones.heat_source import SETTINGS_OF_KIND, HeatSource
 from app.zones.lookup import find_zone
 from app.zones.schemas import ZoneSettings
 from app.zones.tables import Site, Zone

@@ -5,11 +5,11 @@ from datetime import timedelta
 from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from app.access.authentication import authenticate
 from app.access.caller import Caller
 from app.api.dependencies import Db
+from app.api.threads import run_writer
 from app.api.types import ApiModel
 from app.database.connection import Database
 from app.web.responses import dashboard_router, done, page
@@ -50,7 +50,7 @@ async def sign_in(form: SignInForm, request: Request, db: Db) -> Response:
     caller = await authenticate(request, form.key.strip())
     caller.check_scope("read")
     response = done(form.next if _OWN_PATH.fullmatch(form.next) else "/")
-    token = await run_in_threadpool(_open, db, caller)
+    token = await run_writer(_open, db, caller)
     _set_cookie(request, response, SIGN_IN_COOKIE, token, LIFETIME)
     return response
 

@@ -2,17 +2,17 @@
 
 import os
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import IO, Annotated, Any
 
 import anyio
 from fastapi import Query, Request, Response
 from pydantic import Field, ValidationError
-from starlette.concurrency import run_in_threadpool
 
 from app.api.bodies import MAX_JSON_BYTES, spooled_body
 from app.api.dependencies import AppSettings
 from app.api.problems import invalid_request
+from app.api.threads import run_reader, run_writer
 from app.api.types import ApiModel
 from app.errors import Conflict, InvalidInput, TooBusy
 from app.measurements.files.limits import MAX_POINTS, MAX_SITE_FILE_BYTES
@@ -88,8 +88,8 @@ async def preview_import(view: SiteUploader, options: Options, request: Request)
     given = options.model_dump(include=options.model_fields_set - {"filename", "corrections_bytes"})
     shown = dict.fromkeys([*asked, *_USUAL_OPTIONS, *given])
     fields = {name: _option_fields()[name] for name in shown if name in _option_fields()}
-    return await run_in_threadpool(
-        view.panel, "preview.html", fields=fields, asked=asked, given=given, **outcome
+    return await run_reader(
+        partial(view.panel, "preview.html", fields=fields, asked=asked, given=given, **outcome)
     )
 
 
@@ -100,7 +100,7 @@ async def store_import(
     result = await _import(view, request, options.model_copy(update={"dry_run": False}))
     if view.caller.may("admin") and result.zones:
         with suppress(TooBusy):  # The readings are stored, and the scheduler will train them.
-            await run_in_threadpool(train_all, view, settings)
+            await run_writer(train_all, view, settings)
     return done(f"{view.url}?stored={result.values}")
 
 

@@ -49,7 +49,11 @@ class PeriodRow(GroupedForm):
         if not (days := [day for day in _DAYS if day in self.under("days.")]):
             raise InvalidInput("days_missing", "Tick at least one day in each period.")
         # A browser's time field has no 24:00.
-        return {"days": days, "start": self.start, "end": "24:00" if self.end == "00:00" else self.end}
+        return {
+            "days": days,
+            "start": self.start,
+            "end": "24:00" if self.end == "00:00" else self.end,
+        }
 
 
 class ComfortRow(PeriodRow):
