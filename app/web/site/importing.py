@@ -24,7 +24,7 @@ from app.measurements.site_import.importing import (
     import_site,
     stored_mapping,
 )
-from app.measurements.site_import.schemas import MappedPoint, SiteMapping, ZoneId
+from app.measurements.site_import.schemas import MappedPoint, SiteMapping, UsedPoint, ZoneId
 from app.measurements.units import readable_units
 from app.web.pages.forms import KINDS_BY_SETTING, GroupedForm
 from app.web.responses import dashboard_router, done, validated
@@ -81,7 +81,7 @@ async def preview_import(view: SiteUploader, options: Options, request: Request)
         asked = [missing.parameter for missing in result.missing]
         used = [point for point in result.mapping.points if point.signal]
         mapped = [point.model_dump(exclude_none=True) for point in used]
-        outcome = {"result": result, "mapped": mapped, "signals": SIGNALS}
+        outcome = {"result": result, "mapped": mapped, "in_order": _in_order}
     except (InvalidInput, Conflict) as error:
         asked = error.members.get("parameters") or [error.members.get("parameter")]
         outcome = {"error": error}
@@ -135,6 +135,11 @@ def _cut_corrections(body: IO[bytes], length: int) -> Corrections:
         return Corrections.model_validate_json(text)
     except ValidationError as error:
         raise invalid_request(error.errors()) from None
+
+
+def _in_order(points: list[UsedPoint]) -> list[UsedPoint]:
+    """The same signal comes at the same place in every zone."""
+    return sorted(points, key=lambda point: list(SIGNALS).index(point.signal))
 
 
 @cache

@@ -84,7 +84,7 @@ def site_verdicts(session: Session, caller: Caller, site: Site) -> Verdicts:
         if health.active_version is None or row.report is None:
             refusals = _of_severity(findings.get(last.id, []) if last else [], "refusal")
             why = refusals[0].message if refusals else "No run has made an active version yet."
-            zones.append(Verdict(health, "refused" if refusals else "untrained", why))
+            zones.append(Verdict(health, *(("refused", why) if refusals else ("untrained", None))))
             path = f"/runs/{last.id}" if last else ""
             remedies = {each.remedy or each.message: each.message for each in reversed(refusals)}
             for remedy, message in (remedies or {_TRAIN: why}).items():
