@@ -74,7 +74,7 @@ class Library:
     def run_until(
         self, time_s: float, setpoints: Mapping[str, tuple[FloatArray, FloatArray]] | None = None
     ) -> None:
-        """A room with `setpoints`, as times and values, ramps between them. Others use their own."""
+        """A room with `setpoints`, as times and values, ramps between them. Others keep theirs."""
         stop = min(int(self._times_s.searchsorted(time_s, side="right")), len(self._times_s)) - 1
         span = slice(self._step, max(stop, self._step))
         for name, room in self._rooms.items():
