@@ -7,6 +7,7 @@ import numpy as np
 
 from app.identification.gate import limits
 from app.thermal.evaluation.bands import calibrate_band
+from app.thermal.evaluation.summary import response_factors
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.model import Fit, FitError, ResponseRange
 from app.thermal.multilag.fit import fit_multilag
@@ -120,11 +121,12 @@ def _ranked(candidates: list[Candidate], supported: ResponseRange) -> tuple[list
         outside = np.maximum(supported.lower_k_per_kw - rise * allowed, 0) + np.maximum(
             rise - supported.upper_k_per_kw * allowed, 0
         )
-        if not outside.any():
+        near = response_factors(rival.fit.model, default.fit.model).max() <= limits.WRONG_FACTOR
+        if near and not outside.any():
             rest = [each for each in candidates if each is not rival]
             return [rival, *rest], f"{scores} {rival.method} is kept, as it is clearly better."
         reason = (
-            f"{default.method} is kept, because {rival.method}'s response to heat lies outside "
-            "the range that the data supports."
+            f"{default.method} is kept, because {rival.method}'s response to heat is too far "
+            "from what the data supports."
         )
     return [default, *others], f"{scores} {reason}"

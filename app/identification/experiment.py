@@ -7,14 +7,13 @@ from pydantic import BaseModel, Field
 from scipy.signal import max_len_seq
 
 from app.errors import InvalidInput
-from app.thermal.evaluation.summary import time_constants_h
 from app.thermal.model import ThermalModel
 
 _LEAST_SWING_K = 1.0
 _AMPLE_SWING_K = 4.0
 _DAYS_AT_2_K = 7
-_HOLD_LIMITS_H = (2, 4)
-_HOLD_IN_FAST_TIME_CONSTANTS = 3
+_HOLD_H, _SLOW_HOLD_H = 2, 4
+_SLOW_START_SHARE = 0.4  # Of the rise after 4 h, reached after 1 h. Heated air reaches over half.
 _REGISTER_BITS = 5
 
 
@@ -54,8 +53,8 @@ def propose_experiment(
     low_c = max(comfort_min_c, round((comfort_min_c + comfort_max_c - swing_k) / 2, 2))
     high_c = min(comfort_max_c, round(low_c + swing_k, 2))
     days = days or max(float(np.ceil(_DAYS_AT_2_K * 2 / swing_k)), _DAYS_AT_2_K)
-    fast_h = min(time_constants_h(model.state_space), default=0) if model else 0
-    hold_h = round(float(np.clip(_HOLD_IN_FAST_TIME_CONSTANTS * fast_h, *_HOLD_LIMITS_H)))
+    early, late = model.state_space.step_response([1, 4]) if model else (1, 1)
+    hold_h = _SLOW_HOLD_H if early < _SLOW_START_SHARE * late else _HOLD_H
 
     # Its period of 31 holds is no whole number of days, so it cannot pass for a daily schedule.
     is_high = max_len_seq(_REGISTER_BITS, length=int(np.ceil(24 * days / hold_h)))[0]

@@ -23,6 +23,7 @@ _WEATHER_LAGS_H = (0.5, 3.0, 12.0)
 _HATS_A_DAY = 12
 _BLOCK_H = 12  # Long enough for the errors of two blocks to be nearly independent.
 _LEAST_BLOCKS = 8
+_SHAPE_ERROR = 0.08  # Nudges measure a mean over the first hours, not the rise at any one of them.
 _FACTORS = np.geomspace(1 / 20, 20, 1201)
 
 
@@ -80,7 +81,9 @@ class NudgeEvidence:
         if not allowed.any() or allowed[0] or allowed[-1]:
             return None
         first, last = np.flatnonzero(allowed)[[0, -1]]
-        return float(_FACTORS[first - 1]), float(_FACTORS[last + 1])
+        lower, upper = np.log(_FACTORS[[first - 1, last + 1]])
+        middle, half_width = (upper + lower) / 2, np.hypot((upper - lower) / 2, _SHAPE_ERROR)
+        return float(np.exp(middle - half_width)), float(np.exp(middle + half_width))
 
     def _allowed(self, factors: FloatArray, confidence: float) -> BoolArray:
         misses = self.with_temperature - self.with_model / factors[:, None]

@@ -8,9 +8,9 @@ from app.findings import Finding
 from app.identification.balance import Balance
 from app.identification.candidates import Candidate, Selection
 from app.identification.gate import limits
-from app.identification.gate.model_checks import response_factors
 from app.identification.remedies import finding, iso
 from app.identification.report import ModelReport
+from app.thermal.evaluation.summary import response_factors
 from app.thermal.model import RESPONSE_HOURS, ThermalModel
 from app.thermal.series import BoolArray, ZoneSeries
 

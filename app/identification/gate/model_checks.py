@@ -2,17 +2,15 @@
 
 import json
 
-import numpy as np
-
 from app.findings import Finding
 from app.identification.candidates import Candidate, Selection
 from app.identification.gate import limits
 from app.identification.remedies import finding
 from app.identification.report import ModelReport
+from app.thermal.evaluation.summary import response_factors
 from app.thermal.guarantees import check_guarantees
 from app.thermal.inputs import OUTDOOR
-from app.thermal.model import RESPONSE_HOURS, ThermalModel
-from app.thermal.series import FloatArray
+from app.thermal.model import ThermalModel
 
 
 def broken_guarantees(model: ThermalModel) -> list[Finding]:
@@ -39,14 +37,6 @@ def model_findings(selection: Selection, report: ModelReport) -> list[Finding]:
         gain = report.summary.outdoor_gain
         findings.append(finding("warning", "outdoor_gain_not_learnt", message, outdoor_gain=gain))
     return findings
-
-
-def response_factors(model: ThermalModel, other: ThermalModel) -> FloatArray:
-    """By what factor two responses to heat differ, either way, at each of `RESPONSE_HOURS`."""
-    rises = np.stack([each.state_space.step_response(RESPONSE_HOURS) for each in (model, other)])
-    # A slab has hardly begun to answer after an hour, and a ratio of such rises means nothing.
-    rises = np.maximum(rises, 0.25 * rises[:, 1].min() + 1e-300)
-    return np.asarray(rises.max(axis=0) / rises.min(axis=0))
 
 
 def _unsettled(candidate: Candidate) -> list[Finding]:

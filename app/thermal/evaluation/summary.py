@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR, SOLAR_BY_TIME_OF_DAY
-from app.thermal.model import ResponseRange
+from app.thermal.model import RESPONSE_HOURS, ResponseRange, ThermalModel
+from app.thermal.series import FloatArray
 from app.thermal.state_space import StateSpace
 
 # Convection and infiltration are not linear, so no amount of data pins the response closer.
@@ -66,6 +67,14 @@ def summarise(plant: StateSpace, supported: ResponseRange) -> PlantSummary:
         outdoor_gain=gains[OUTDOOR],
         solar_aperture_m2=float(np.mean(apertures_m2)) if solar else None,
     )
+
+
+def response_factors(model: ThermalModel, other: ThermalModel) -> FloatArray:
+    """By what factor two responses to heat differ, either way, at each of `RESPONSE_HOURS`."""
+    rises = np.stack([each.state_space.step_response(RESPONSE_HOURS) for each in (model, other)])
+    # A slab has hardly begun to answer after an hour, and a ratio of such rises means nothing.
+    rises = np.maximum(rises, 0.25 * rises[:, 1].min() + 1e-300)
+    return np.asarray(rises.max(axis=0) / rises.min(axis=0))
 
 
 def time_constants_h(plant: StateSpace) -> tuple[float, ...]:

@@ -16,7 +16,7 @@ from app.thermal.multilag.program import (
 )
 from app.thermal.multilag.terms import LagBank, Products, start_terms, usable_stretches
 from app.thermal.nudges import CONFIDENCE, NudgeEvidence
-from app.thermal.series import FloatArray, ZoneSeries
+from app.thermal.series import FloatArray, IntArray, ZoneSeries
 
 _ROUNDS = 4
 _NOISE_STEPS_A_ROUND = 3
@@ -129,7 +129,7 @@ class _Table:
     ) -> "_Table":
         # The difference filter has already removed each stretch's offset.
         blocks = (
-            noise.differenced(lagged),
+            noise.differenced(lagged[_used_lags(bank)]),
             noise.as_steps_k(noise.hats),
             noise.differenced(np.vstack([series.zone_temp_c, start_terms(series, stretches)[1:]])),
         )
@@ -144,16 +144,18 @@ class _Table:
     def solved(self, noise: Noise, earlier_weights: FloatArray | None) -> _Solved:
         bank, count = self.bank, len(self.bank.lags_h)
         whitened = noise.whitened(self.columns)
-        size = bank.size + len(noise.hats) + 1
+        used = _used_lags(bank)
+        size = len(used) + len(noise.hats) + 1
         products = Products.of([whitened[part].T @ whitened[part] for part in self.parts], size)
         # The schedule has no limits, so it is solved out, which leaves a far smaller program.
-        gram, free = products.gram, slice(bank.size, -1)
-        kept = np.append(np.arange(bank.size), size - 1)
-        own = gram[free, free] + _schedule_belief(noise)
-        schedule = np.linalg.solve(own, gram[free, kept])
-        gram = (
-            with_sun_ridge(gram[np.ix_(kept, kept)], bank, _SUN_RIDGE) - gram[kept, free] @ schedule
-        )
+        gram, free = products.gram, slice(len(used), -1)
+        kept = np.append(np.arange(len(used)), size - 1)
+        schedule = np.linalg.solve(gram[free, free] + _schedule_belief(noise), gram[free, kept])
+        places = np.ix_(*[np.append(used, bank.size)] * 2)
+        reduced = np.zeros((bank.size + 1, bank.size + 1))
+        reduced[places] = gram[np.ix_(kept, kept)]
+        gram = with_sun_ridge(reduced, bank, _SUN_RIDGE)
+        gram[places] -= products.gram[kept, free] @ schedule
 
         plain = MixProblem(
             bank,
@@ -170,8 +172,8 @@ class _Table:
             problem = replace(plain, gram=with_even_slow_lags(plain.gram, bank, earlier_weights))
         problem, coefficients = _simplest_that_fits(problem)
 
-        signed = np.append(-coefficients, 1.0)
-        signed = np.concatenate([-coefficients, -schedule @ signed, [1.0]])
+        signed = np.append(-coefficients[used], 1.0)
+        signed = np.concatenate([signed[:-1], -schedule @ signed, [1.0]])
         residual_k = np.concatenate(
             [
                 self.columns[part] @ np.append(signed, -solution @ signed)
@@ -179,6 +181,12 @@ class _Table:
             ]
         )
         return _Solved(problem, coefficients[:count], residual_k)
+
+
+def _used_lags(bank: LagBank) -> IntArray:
+    """The sun's slowest lags take no part here, so they need not be whitened."""
+    for_sun = np.tile(shapes_for_sun(bank.lags_h).any(axis=1), len(bank.inputs) - 2)
+    return np.flatnonzero(np.append(np.ones(2 * len(bank.lags_h), dtype=bool), for_sun))
 
 
 def _schedule_belief(noise: Noise) -> FloatArray:
@@ -220,6 +228,8 @@ def _profiled_range(problem: MixProblem, heat_weights: FloatArray) -> ResponseRa
                 return float(likeliest * _WIDEST_RANGE**direction)
             worse = max(free.cost(held) - least_cost, 1e-9)
             log_factor = min(log_factor * np.sqrt(_RANGE_EVIDENCE / worse), np.log(_WIDEST_RANGE))
+            if 0.5 < worse / _RANGE_EVIDENCE < 2:
+                break
         return float(likeliest * np.exp(direction * log_factor))
 
     rows = problem.bank.step_responses(np.append(hours, np.inf))

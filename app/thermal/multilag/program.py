@@ -5,7 +5,6 @@ from functools import cached_property
 
 import daqp
 import numpy as np
-from scipy.linalg import block_diag
 
 from app.thermal.model import FitError
 from app.thermal.multilag.terms import LagBank
@@ -154,7 +153,12 @@ class MixProblem:
         single = np.eye(len(self.bank.lags_h))
         sun = [single if self.sun_shapes is None else self.sun_shapes] * (len(self.bank.inputs) - 2)
         blocks = (self.heat_shapes, single, *sun, np.eye(self._schedule_size))
-        return np.asarray(block_diag(*blocks), dtype=float)
+        # scipy's block_diag takes longer than solving the program.
+        ends = np.cumsum([block.shape for block in blocks], axis=0)
+        matrix = np.zeros(ends[-1])
+        for block, (row, column) in zip(blocks, ends, strict=True):
+            matrix[row - block.shape[0] : row, column - block.shape[1] : column] = block
+        return matrix
 
     @cached_property
     def _scaled(self) -> tuple[FloatArray, FloatArray, FloatArray]:
