@@ -6,8 +6,9 @@ from textwrap import fill, indent
 from app.cli.fit_run import ZoneFit
 from app.findings import Finding
 from app.identification.pipeline import Outcome
-from app.identification.report import Estimate, ModelReport
+from app.identification.report import ModelReport
 from app.measurements.site_import.schemas import SiteReport, UsedPoint
+from app.thermal.evaluation.summary import Estimate
 from app.zones.heat_source import METERED, HeatSource
 
 _WIDTH = 100

@@ -24,6 +24,7 @@ import psutil
 
 from app.errors import AppError, TooLarge, Unavailable
 from app.measurements.files import limits
+from app.measurements.files.containers.archives import size_of
 
 Result = TypeVar("Result")
 Progress = Callable[[str, float], None]
@@ -47,10 +48,7 @@ def isolated(
 
     With `progress`, the function gets a `progress` of its own that leads to it.
     """
-    if isinstance(source, Sequence):
-        size = sum(path.stat().st_size for path in source)
-    else:
-        size = source.seek(0, io.SEEK_END)
+    size = size_of(source)
     memory_bytes, time_s = limits.memory_bytes(size), limits.time_s(size)
     call = pickle.dumps((function, arguments, keywords))
     child = _free_child()

@@ -1,4 +1,4 @@
-"""How large a file may be. A year of 200 zones with six points each, at 5 minutes, fits."""
+"""How large a file may be. A year of 200 zones with four points each, at 5 minutes, fits."""
 
 from app.errors import TooLarge
 
@@ -15,6 +15,8 @@ MAX_VALUES = 130_000_000
 MAX_FILES = 20_000
 MAX_EXPORT_BYTES = 4 * 2**30
 MAX_NESTED_ARCHIVES = 3
+# Logs pack to between a fifth and a fiftieth. This applies beyond the first 256 MiB.
+MAX_PACKING_RATIO = 200
 # A sheet cannot be read in parts, so workbooks have lower limits.
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_SHEET_CELLS = 10_000_000

@@ -48,6 +48,7 @@ _OF_THIS_EXPORT = re.compile(
     rf"|20\d\d[-_ ]?(?:{_MONTHS}|q[1-4])\b"
     r"|\(\d+\)|(?<![a-z])(?:part|page|teil|week|sheet|tabelle|feuil+e?)[-_ ]?\d+"
 )
+_LAST_LEVEL = re.compile(r"([^(\[]+)[./:|](?:[^./:|(\[]+)(?:[(\[].*)?")
 _UNNAMED_SHEET = re.compile(r"(?i)^(?:sheet|tabelle|feuil+e?) ?1?$")
 
 
@@ -71,7 +72,7 @@ _Table = tuple[Source, str | None]
 class SitePoint:
     """A point of the export. It has several parts if its log goes on in other files or sheets.
 
-    `where` is the start of its name, if that is a file or sheet of one zone's points.
+    `where` is the start of its name, if that is known to name its zone and nothing else.
     """
 
     name: str
@@ -224,7 +225,27 @@ def _named_points(sources: list[Source]) -> list[SitePoint]:
             name += f" ({point.names[-1]})" * (seen[name] > 1)
             point.unit = point.unit or split_unit(path)[1]
             found.setdefault(name, SitePoint(name, where)).parts.append((table[0], point))
+    _mark_zones_named_like_roles([point for point in found.values() if not point.where])
     return list(found.values())
+
+
+def _mark_zones_named_like_roles(points: list[SitePoint]) -> None:
+    """In `Pool.ZN-T` and `Pool.HTG-O`, the first word is the zone, as the rest says all else."""
+    by_start = defaultdict(list)
+    for point in points:
+        if match := _LAST_LEVEL.fullmatch(point.name):
+            by_start[match[1]].append(point)
+    zones = [
+        start
+        for start, own in by_start.items()
+        if _is_one_zone([p.name[len(start) + 1 :] for p in own], [p.parts[0][1] for p in own])
+    ]
+    places = Counter(read_name(start).place for start in zones)
+    for start in zones:
+        name = read_name(start)
+        if not name.place or places[name.place] > 1 or name.tags & {"other", "limit", "setpoint"}:
+            for point in by_start[start]:
+                point.where = start
 
 
 def _own_names(points: list[Point]) -> list[str]:

@@ -285,7 +285,8 @@ def _settled_zone(
 
 def _store_place(session: Session, caller: Caller, place: Zone | Site, new: PlaceContents) -> None:
     logged = {each.signal for each in logged_signals(session, place)}
-    if on_change := [name for name in new.logged_on_change if name not in logged]:
+    on_change = [name for name in new.logged_on_change if name not in logged]
+    if on_change and caller.may("admin"):
         wanted = list(dict.fromkeys([*place.logged_on_change, *on_change]))
         changes = apply_changes(place, {"logged_on_change": wanted})
         audit_change(session, caller, place, "updated", changes=changes)

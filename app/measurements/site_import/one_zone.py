@@ -38,8 +38,9 @@ def read_zone(
             raise
         refusal, contents = error, read_file(file, timezone, options, saved=saved, preview=True)
     unchosen = any(point.signal is None for point in contents.report.points)
-    # A zone that was fed by recognised points is fed by them again.
-    lacking = needed - contents.readings.keys() - set(logged if contents.readings else ())
+    # What the zone has from elsewhere is not sought. Summed runtimes have no saved name.
+    elsewhere = set(logged if contents.readings else ()) - {"stage", "hvac_mode"}
+    lacking = needed - contents.readings.keys() - elsewhere
     if lacking and unchosen and not options.names_points:
         found = _recognised(file, timezone, options, heat)
         if found and (guessed := found.report.zones[0].heat):

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +14,7 @@ from app.errors import InvalidInput
 from app.measurements.files.isolation import Progress
 from app.measurements.files.options import FileOptions, SavedPoint
 from app.measurements.files.report import Notes, Refusals
+from app.measurements.files.vocabulary import folded
 from app.measurements.readings import Readings, from_us
 from app.measurements.site_import import heat as heating
 from app.measurements.site_import.collecting import Export, SitePoint, collect
@@ -112,7 +114,12 @@ class _Plan:
     ) -> None:
         self.export, self.site, self.preview = export, site, preview
         self.reader = PointReader(options, _temperature_scale(export, site.mapping, options))
-        self.mapped = {point.name: point for point in site.mapping.points}
+        exact = {entry.name: entry for entry in site.mapping.points}
+        # Another export may differ in letter case or spacing.
+        present = {point.name for point in export.points}
+        loose = {folded(name): entry for name, entry in exact.items() if name not in present}
+        entries = {name: exact.get(name) or loose.get(folded(name)) for name in present}
+        self.mapped = {name: entry for name, entry in entries.items() if entry}
         self.heats = {**site.zones, **{zone.id: zone.heat for zone in site.mapping.zones}}
         self.candidates = {p: describe(p, site.mapping.pattern, options) for p in export.points}
         self.zones: dict[str, list[Reading]] = defaultdict(list)
@@ -167,7 +174,13 @@ class _Plan:
                 kept[zone] = ids[0]
         taken = {*self.site.taken, *kept.values()}
         new = made_up_ids(zones, self.site.name, taken)
-        return [kept.get(zone, id_) for zone, id_ in zip(zones, new, strict=True)]
+        # The site may have the zone already, as vav_1 for VAV-1.
+        claimed = {*taken, *new}
+        spelt = {_letters(id_): id_ for id_ in self.site.zones if id_ not in claimed}
+        return [
+            kept.get(zone) or (id_ if zone.zone else spelt.pop(_letters(id_), id_))
+            for zone, id_ in zip(zones, new, strict=True)
+        ]
 
     def _add_guesses(self, zone: Group, id_: str, grouping: Grouping) -> None:
         have = {reading.signal for reading in self.zones.get(id_, ())}
@@ -256,6 +269,7 @@ class _Plan:
         self, chosen: list[Reading], needed: set[str], refusals: Refusals, notes: Notes
     ) -> list[Reading]:
         """A point that lacks an option stops the import if a model needs it, and else is left."""
+        _check_one_point_a_signal(chosen, refusals)
         kept = []
         for reading in chosen:
             wanted = reading.signal in needed or reading.point.name in self.mapped
@@ -339,6 +353,26 @@ class _Plan:
                 reason = f"It may be {role.signal}, but another point serves better."
         preview = preview_of(as_written(point)) if self.preview else None
         return UnusedPoint(name=point.name, unit=point.values.unit, reason=reason, preview=preview)
+
+
+def _letters(id_: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", id_.casefold()))
+
+
+def _check_one_point_a_signal(chosen: list[Reading], refusals: Refusals) -> None:
+    """A point may take over from another, but two must not run side by side. Runtimes add up."""
+    spans = sorted(
+        (each.signal, each.samples.times_us[0], each.samples.times_us[-1], each.point.name)
+        for each in chosen
+        if len(each.samples) and each.signal != "on_off"
+    )
+    for (signal, _, stop_us, name), (other_signal, start_us, _, other) in pairwise(spans):
+        if signal == other_signal and start_us < stop_us:
+            detail = (
+                f"The mapping gives {signal} two points in one place: '{name}' and '{other}'. "
+                "Set the signal of one of them to null."
+            )
+            refusals.append(InvalidInput("mapped_twice", detail))
 
 
 def _same(one: Reading, other: Reading | None) -> bool:

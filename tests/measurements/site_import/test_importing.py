@@ -174,3 +174,18 @@ def _workbook_that_blows_up() -> bytes:
 def test_a_small_workbook_that_takes_gigabytes_gets_a_413_and_the_next_file_is_read(client, zone):
     assert upload(client, _workbook_that_blows_up(), zone).status_code == 413
     assert upload(client, wide({"hvac_kw": ramp(1)}), zone).json()["stored"] == ROWS
+
+
+def test_another_spelling_of_a_name_reaches_the_same_zone(client):
+    client.put("/v1/zones/vav_1", json={"site": "hq"})
+    for content in (one_table(), one_table(21).replace("VAV", "vav")):
+        upload(client, content, zones="auto").raise_for_status()
+    assert zone_ids(client) == ["vav_1", "VAV-2"]
+
+
+def test_two_points_mapped_to_one_signal_are_refused(client):
+    points = [
+        {"name": f"VAV-{n}.ZN-T (°C)", "signal": "zone_temp_c", "zones": ["a"]} for n in (1, 2)
+    ]
+    client.put(f"{SITE}/import-mapping", json={"points": points}).raise_for_status()
+    assert upload(client, one_table()).json()["code"] == "mapped_twice"

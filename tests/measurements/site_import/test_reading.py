@@ -204,3 +204,37 @@ def test_any_names_give_every_point_one_place_and_ids_without_a_slash(names, pat
     assert used.isdisjoint(point.name for point in report.unused)
     assert len(report.mapping.points) == len(used) + len(report.unused)
     assert pattern != "auto" or not any("/" in zone.id for zone in report.zones)
+
+
+@pytest.mark.parametrize("header", ["zone_temp_c", "Zone Temp (°C)"])
+def test_a_zones_name_may_hold_words_of_roles(header):
+    rooms = ("Cool lab", "Heat lab", "May")
+    heat = {"hvac_kw": ramp(1)}
+    files = {f"{room}.csv": wide({header: ramp(20 + k)} | heat) for k, room in enumerate(rooms)}
+    zones = read(zipped(files | {"April.csv": wide({header: ramp(15)} | heat)})).zones
+    temperatures = {name: first_values(zone)["zone_temp_c"] for name, zone in zones.items()}
+    assert temperatures == {"April": 15, "Cool lab": 20, "Heat lab": 21, "May": 22}
+    rooms = ("Cool lab", "Heat lab", "Pool", "Reading", "Study")
+    columns = {f"{room}.{point}": ramp(20) for room in rooms for point in (header, "HTG-O")}
+    assert [(z.id, z.heat.kind) for z in read(wide(columns)).report.zones] == [
+        (room, "valve") for room in rooms
+    ]
+
+
+def test_a_file_for_each_role_has_zones_as_columns_and_its_unit_in_its_name():
+    firsts = {"Room temperatures (°F)": 68, "Heating valves (%)": 40}
+    files = {f"{n}.csv": wide({"East": ramp(v), "West": ramp(v + 9)}) for n, v in firsts.items()}
+    assert first_values(read(zipped(files)).zones["West"]) == {
+        "zone_temp_c": 25,
+        "valve_percent": 49,
+    }
+
+
+def test_weather_that_differs_in_a_zones_own_file_stays_with_that_zone():
+    room = {"zone_temp_c": ramp(20), "hvac_kw": ramp(1)}
+    firsts = {"a": 5, "b": 5, "c": 9}
+    found = read(
+        zipped({f"{n}.csv": wide(room | {"outdoor_temp_c": ramp(v)}) for n, v in firsts.items()})
+    )
+    places = (found.site, *found.zones.values())
+    assert [first_values(place).get("outdoor_temp_c") for place in places] == [5, None, None, 9]

@@ -41,14 +41,21 @@ def files_under(paths: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
+def size_of(source: IO[bytes] | Sequence[Path]) -> int:
+    if isinstance(source, Sequence):
+        return sum(path.stat().st_size for path in source)
+    return source.seek(0, io.SEEK_END)
+
+
 def members(source: IO[bytes] | Sequence[Path], name: str = "") -> Iterator[Member]:
     """Each file in turn, open until the next is asked for. `name` is that of a lone stream."""
-    count = _Count()
+    size = size_of(source)
+    count = _Count(min(limits.MAX_EXPORT_BYTES, 2**28 + limits.MAX_PACKING_RATIO * size))
     with damage_explained():
         if not isinstance(source, Sequence):
             yield from _expanded(Member(name, source, 0, 1), count, 0, named=False)
             return
-        count.add(len(source), sum(path.stat().st_size for path in source))
+        count.add(len(source), size)
         paths = [path.absolute() for path in source]
         root = commonpath([path.parent for path in paths]) if paths else ""
         for number, path in enumerate(paths):
@@ -64,13 +71,14 @@ def members(source: IO[bytes] | Sequence[Path], name: str = "") -> Iterator[Memb
 
 @dataclass
 class _Count:
+    most_bytes: int
     files: int = 0
     size: int = 0
 
     def add(self, files: int, size: int) -> None:
         self.files, self.size = self.files + files, self.size + size
         check_limit(self.files, limits.MAX_FILES, "files")
-        check_limit(self.size, limits.MAX_EXPORT_BYTES, "bytes when unpacked")
+        check_limit(self.size, self.most_bytes, "bytes when unpacked")
 
 
 def _expanded(member: Member, count: _Count, depth: int, *, named: bool) -> Iterator[Member]:

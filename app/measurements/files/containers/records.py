@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import orjson
+from pydantic_core import from_json
 
 from app.measurements.files import limits
 from app.measurements.files.containers.unpacking import unreadable
@@ -13,7 +13,8 @@ from app.measurements.files.limits import check_limit
 from app.measurements.files.report import Notes
 from app.measurements.files.tables.layout import Row
 
-_START = re.compile(r'\s*(?:\[\s*)*"?\{\s*"')
+# Before it may stand a comment, or the fence of a code block.
+_START = re.compile(r'\s*(?:(?://|#|```).*\s+){0,5}(?=(?:\[\s*)*"?\{\s*")')
 _DEEPEST = 8
 Texts = Callable[[], Iterator[str]]
 
@@ -34,12 +35,15 @@ def record_rows(texts: Texts, notes: Notes) -> Iterator[Row]:
 
 
 def _records(texts: Texts, notes: Notes) -> Iterator[dict[str, str]]:
-    first_lines = next(texts()).lstrip().split("\n", 3)[:3]
-    if not any(isinstance(_parsed(line), dict) for line in first_lines[:1]):
+    first_line = _START.sub("", next(texts()), count=1).partition("\n")[0]
+    if not isinstance(_parsed(first_line), dict):
+        whole = "".join(texts())
+        start = _START.match(whole)
         try:
-            yield from _flattened(orjson.loads("".join(texts())))
-        except orjson.JSONDecodeError as error:
+            document = from_json(whole[start.end() if start else 0 :].rstrip().removesuffix("```"))
+        except ValueError as error:
             raise unreadable(f"The JSON is damaged or cut short ({error}).") from None
+        yield from _flattened(document)
         return
     lines = (line for text in texts() for line in text.removesuffix("\n").split("\n"))
     malformed = 0
@@ -53,13 +57,13 @@ def _records(texts: Texts, notes: Notes) -> Iterator[dict[str, str]]:
 
 
 def _parsed(line: str) -> Any:
-    line = line.strip()
+    line = line.strip().removesuffix(",")
     # Google Takeout quotes each line as if it were a cell of a CSV file.
     if line.startswith('"{""'):
         line = line[1:-1].replace('""', '"')
     try:
-        return orjson.loads(line)
-    except orjson.JSONDecodeError:
+        return from_json(line)
+    except ValueError:
         return None
 
 

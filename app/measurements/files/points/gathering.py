@@ -103,7 +103,8 @@ class Gatherer:
         for chunk in read_chunks(table, self.stamps, self.notes, found.__len__):
             self.on_rows()
             self.rows += len(chunk.rows)
-            for key, part in _by_name(chunk, columns.names).items():
+            for cells, part in _by_name(chunk, columns.names).items():
+                key = tuple(" ".join(cell.split()) for cell in cells)
                 for column in columns.values:
                     if (key, column.index) not in found:
                         if key and not column.primary and not any(part.cells(column.index)):

@@ -2,6 +2,7 @@
 
 import io
 import json
+from math import nan
 
 import openpyxl
 import pytest
@@ -107,7 +108,7 @@ def test_a_workbooks_cell_is_read_as_the_percentage_that_it_shows(style, number,
 
 
 RECORDS = [
-    {"end": "2025-01-20T08:15Z", "start": "2025-01-20T08:00Z", "zone_temp_c": 20.125, "x": None},
+    {"end": "2025-01-20T08:15Z", "start": "2025-01-20T08:00Z", "zone_temp_c": 20.125, "x": nan},
     {"end": "2025-01-20T08:30Z", "start": "2025-01-20T08:15Z", "zone_temp_c": 18.7, "x": {"y": 1}},
 ]
 
