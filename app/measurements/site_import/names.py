@@ -172,6 +172,9 @@ def _pieces(word: str) -> tuple[str, ...]:
     pieces = _covered(word)
     if pieces and (max(map(len, pieces)) > 2 or not re.search("[aeiou]", word[2:])):
         return pieces
+    # A symbol that is run into its subscript, as in Qhvac.
+    if word[0] in "qp" and WORDS.get(word[1:], _NO_TAGS) & {"heat", "cool", "hvac"} and word[4:]:
+        return word[0], word[1:]
     for cut in range(3, len(word) - 3):
         ending = _covered(word[cut:])
         if ending and len(ending[0]) > 3 and WORDS.get(ending[0], _NO_TAGS) & _MEASURES:

@@ -103,14 +103,11 @@ def _role(words: Tags, name: Name, values: Values) -> Role:
         return _NOT_NEEDED if "percent" in tags or values.in_words else _temperature(tags)
     if "solar" in tags and ("irradiance" in tags or not tags & {"power", "energy", "percent"}):
         return Role("solar_w_m2")
-    if tags & {"power", "energy"} and "percent" not in tags:
+    if (tags & {"power", "energy"} or {"gas", "meter"} <= tags) and "percent" not in tags:
         return _power(tags, name)
-    if (
-        _mode(tags)
-        and tags - _PLAIN <= {"heat", "cool", "whole"}
-        and ("whole" in tags or values.power_unit_given)
-    ):
-        return _power(tags, name)
+    bare = _mode(tags) and tags - _PLAIN <= {"heat", "cool", "whole"} and not values.switches
+    if bare and ("whole" in tags or values.power_unit_given):
+        return replace(_power(tags, name), doubt="Its name does not say that it is a power.")
     if "flow" in tags and "percent" not in tags and not values.in_words:
         return _flow(tags)
     return _output(tags, values)
