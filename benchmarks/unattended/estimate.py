@@ -49,8 +49,8 @@ def estimated_percent(http: httpx.Client, building: Building, season: str) -> fl
     week = log.iloc[_LAST_WEEK]
     weather = week["site"][WEATHER].resample("30min").mean().to_dict("list")
     request = {"start": week.index[0].isoformat(), "step_minutes": 30, **weather}
-    plan = call(http, "POST", f"/v1/sites/{site}/plans", request)
-    if not plan["usual"]:
+    plan = http.post(f"/v1/sites/{site}/plans", json=request).json()
+    if not plan.get("usual"):
         return np.nan
     return 100 * (plan["usual"]["cost"] - plan["cost"]) / score(building, week)["bill"]
 
