@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.buildings.buildings import DAY, HOUR, TEST_START, Building
+from benchmarks.buildings.buildings import CACHE, DAY, HOUR, TEST_START, Building
 from benchmarks.buildings.control import (
     DEMAND_CHARGE,
     GAS_PRICE,
@@ -92,7 +92,7 @@ def plan_settings(building: Building) -> dict:
             for hour, price in enumerate(PRICE.tolist())
         ],
         "gas_price_per_kwh": GAS_PRICE,
-        "demand_charge_per_kw": DEMAND_CHARGE,
+        "demand_charge_per_kw": MONTHLY_DEMAND_CHARGE,
     }
 
 
@@ -161,7 +161,6 @@ class Bms:
             self._call("PUT", f"/v1/zones/{zone}", weekly)
         self._post(sensors, rows)
         settings = plan_settings(building) | {
-            "demand_charge_per_kw": MONTHLY_DEMAND_CHARGE,
             "replan_every_minutes": 60,
             "max_nudge_k": building.max_nudge_k,
         }
@@ -292,7 +291,10 @@ def main() -> None:
     options = parser.parse_args()
     ((base, season),) = cases([options.case])
     building = LongRun(**asdict(base), weeks=options.weeks, max_nudge_k=options.max_nudge_k)
-    baseline, _ = simulate(building, season, setback(building))
+    cached = CACHE / f"{building.name}-{season}-{building.weeks}-weeks.pkl"
+    if not cached.exists():
+        simulate(building, season, setback(building))[0].to_pickle(cached)
+    baseline = pd.read_pickle(cached)
     run = run_on_service(building, season, baseline["site"])
     if options.save:
         pd.to_pickle((baseline, run), options.save)

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 from benchmarks.buildings.buildings import DAY, TEST_START, Building
-from benchmarks.buildings.control import score
+from benchmarks.buildings.control import DEMAND_CHARGE, score
 from benchmarks.buildings.product import WEATHER, call, rows_of
 from benchmarks.buildings.simulation import zones_of
 from benchmarks.buildings.truth import cases, load
@@ -38,7 +38,6 @@ def _train(http: httpx.Client, site: str, building: Building, log: pd.DataFrame)
         rows += rows_of(log[name].filter(ZONE_POINTS), zone=f"{site} {name}")
     call(http, "POST", "/v1/measurements", {"measurements": rows})
     call(http, "POST", f"/v1/sites/{site}/trainings?wait=true", {})
-    call(http, "PUT", f"/v1/sites/{site}/plan-settings", plan_settings(building))
 
 
 def estimated_percent(http: httpx.Client, building: Building, season: str) -> float:
@@ -46,6 +45,8 @@ def estimated_percent(http: httpx.Client, building: Building, season: str) -> fl
     log, site = load(building, season)[0].iloc[:TEST_START], f"{building.name}-{season}"
     if not http.get(f"/v1/sites/{site}/plan-settings").json().get("tariff"):
         _train(http, site, building, log)
+    settings = plan_settings(building) | {"demand_charge_per_kw": DEMAND_CHARGE}
+    call(http, "PUT", f"/v1/sites/{site}/plan-settings", settings)
     week = log.iloc[_LAST_WEEK]
     weather = week["site"][WEATHER].resample("30min").mean().to_dict("list")
     request = {"start": week.index[0].isoformat(), "step_minutes": 30, **weather}

@@ -10,11 +10,12 @@ from app.control.plan_schemas import MAX_ZONE_STEPS, SitePlan, SitePlanRequest
 from app.control.plans.site import plan_site
 from app.control.setpoints.serving import ZoneState
 from app.control.setpoints.trajectory import Reason
-from app.control.trials.quarter_hours import QUARTER_HOUR_US, electric_meter, site_means
+from app.control.trials.quarter_hours import QUARTER_HOUR_US, electric_meter
 from app.control.trials.trials import baseline_dates, local_date
 from app.database.connection import Database
 from app.errors import AppError, Unavailable
 from app.measurements.readings import to_us
+from app.meters.logs import load_meters
 from app.training.history import no_active_model
 from app.versions.serving import served_model
 from app.zones.closed_periods import local_midnight
@@ -109,7 +110,7 @@ def _peak_so_far_kw(database: Database, site: Site, now: datetime) -> float:
     today = local_date(now, site.timezone)
     first = today.replace(day=1)
     edges_us = np.arange(to_us(local_midnight(first, site.timezone)), to_us(now), QUARTER_HOUR_US)
-    signals = site_means(database, site, edges_us) if len(edges_us) > 1 else {}
+    signals = load_meters(database, site, edges_us) if len(edges_us) > 1 else {}
     if (meter := electric_meter(signals)) is None:
         return 0.0
     with database.read() as session:

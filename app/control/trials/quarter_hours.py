@@ -3,17 +3,15 @@
 from collections.abc import Collection
 
 import numpy as np
-from sqlalchemy import select
 
 from app.database.connection import Database
 from app.measurements.grid.loading import load_series
-from app.measurements.grid.traces import LONGEST_USUAL_INTERVAL_US, Trace
+from app.measurements.grid.traces import LONGEST_USUAL_INTERVAL_US
 from app.measurements.readings import DAY_US, MINUTE_US, from_us
-from app.measurements.storage import blocks
-from app.measurements.tables import SiteBlock
+from app.meters.logs import load_meters
 from app.thermal.series import FloatArray, IntArray
 from app.zones.profile import ZoneProfile
-from app.zones.signals import SIGNALS, WEATHER_SIGNALS
+from app.zones.signals import SITE_SIGNALS, WEATHER_SIGNALS
 from app.zones.tables import Site
 
 QUARTER_HOUR_US = 15 * MINUTE_US
@@ -23,21 +21,14 @@ _RETIRED_AFTER_US = 30 * DAY_US
 
 def site_means(database: Database, site: Site, edges_us: IntArray) -> dict[str, FloatArray]:
     """The mean over each step of every signal that the site logs. NaN marks a gap."""
-    start_us, until_us = int(edges_us[0]), int(edges_us[-1]) + LONGEST_USUAL_INTERVAL_US
-    overlapping = select(*blocks.columns(SiteBlock)).where(
-        SiteBlock.place_id == site.id, SiteBlock.stop_us > start_us, SiteBlock.start_us <= until_us
+    before, after = (
+        _RETIRED_AFTER_US // QUARTER_HOUR_US,
+        LONGEST_USUAL_INTERVAL_US // QUARTER_HOUR_US,
     )
-    with database.read() as session:
-        readings = blocks.unpack_all(session.execute(overlapping).all())
-    means = {}
-    for name, samples in readings.in_force(start_us, until_us).items():
-        on_change = name in site.logged_on_change
-        if on_change or samples.times_us[-1] > start_us - _RETIRED_AFTER_US:
-            trace = Trace.of(samples, until_us, on_change=on_change)
-            if stamp := site.interval_means.get(name):
-                trace = trace.of_means(stamp, held=SIGNALS[name].held)
-            means[name] = trace.held().means(edges_us)[:-1]
-    return means
+    # A mean may be stamped at the end of its interval, which can lie after the last step.
+    grid_us = edges_us[0] + QUARTER_HOUR_US * np.arange(-before, len(edges_us) + after)
+    signals = load_meters(database, site, grid_us, SITE_SIGNALS)
+    return {name: means[before : before + len(edges_us) - 1] for name, means in signals.items()}
 
 
 def electric_meter(signals: Collection[str]) -> str | None:

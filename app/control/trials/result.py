@@ -47,7 +47,8 @@ def trial_result(database: Database, caller: Caller, site_name: str, trial_id: i
     bill = None if refusal else estimate_effect(days, figures.cost)
     if bill:
         findings = [*figures.findings, *_warnings(view, days, daily, figures)]
-        outcome = {"summary": _summary(bill, figures), **_savings(days, figures, bill)}
+        outcome = _savings(days, figures, bill)
+        outcome["summary"] = _summary(bill, outcome["peak_saving_percent"], figures)
     else:
         findings = [refusal or _NO_PERCENTAGE]
         outcome = {"summary": findings[0].message}
@@ -64,7 +65,8 @@ def trial_result(database: Database, caller: Caller, site_name: str, trial_id: i
 
 def _savings(days: TrialDays, figures: DailyFigures, bill: Effect) -> dict[str, Any]:
     def saving(values: FloatArray) -> Percent | None:
-        return _percent(estimate_effect(days, values)) if _is_enough(values) else None
+        effect = estimate_effect(days, values) if _is_enough(values) else None
+        return _percent(effect) if effect else None
 
     return {
         "saving_percent": _percent(bill),
@@ -85,9 +87,7 @@ def _is_enough(values: FloatArray) -> bool:
     )
 
 
-def _percent(effect: Effect | None) -> Percent | None:
-    if effect is None:
-        return None
+def _percent(effect: Effect) -> Percent:
     return Percent(
         value=round(effect.saving_percent, 2),
         lower=round(effect.lower_percent, 2),
@@ -124,18 +124,24 @@ def _daily(view: TrialView, figures: DailyFigures, hours: dict[str, float]) -> l
     ]
 
 
-def _summary(bill: Effect, figures: DailyFigures) -> str:
+def _summary(bill: Effect, peak: Percent | None, figures: DailyFigures) -> str:
     what = "the bill for energy" if figures.priced else "the use of energy"
-    low, high = bill.lower_percent, bill.upper_percent
-    if round(low, 2) > 0:
-        claim = f"Plans cut {what} by {bill.saving_percent:.1f}%"
-    elif round(high, 2) < 0:
-        claim, low, high = f"Plans raised {what} by {-bill.saving_percent:.1f}%", -high, -low
+    days = f"Over {np.isfinite(figures.cost).sum()} days, plans"
+    sentences = [f"{days} {_claim(what, _percent(bill))}"]
+    if peak:
+        sentences.append(f"They {_claim('the daily peak', peak)}")
+    return " ".join(sentences)
+
+
+def _claim(what: str, saving: Percent) -> str:
+    value, low, high = saving.value, saving.lower, saving.upper
+    if low > 0:
+        claim = f"cut {what} by"
+    elif high < 0:
+        claim, value, low, high = f"raised {what} by", -value, -high, -low
     else:
-        claim = f"The trial shows no clear change in {what}: the saving is "
-        claim += f"{bill.saving_percent:.1f}%"
-    days = np.isfinite(figures.cost).sum()
-    return f"{claim} (90% interval {low:.1f} to {high:.1f}%), over {days} days."
+        claim = f"made no clear change to {what}: the saving is"
+    return f"{claim} {value:.1f}% (90% interval {low:.1f} to {high:.1f}%)."
 
 
 def _refusal(view: TrialView, figures: DailyFigures) -> Finding | None:
