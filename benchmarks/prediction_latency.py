@@ -99,6 +99,7 @@ def _slowest_read_ms(client: httpx.Client) -> float:
     body = {"hvac_kw": [1] * _DAY, "outdoor_temp_c": 3, "solar_w_m2": 0}
     reads = [
         partial(client.post, "/v1/zones/month/predictions", json=body),
+        partial(client.get, "/v1/zones/month/setpoints"),
         partial(client.get, "/healthz"),
         partial(client.get, "/metrics"),
     ]

@@ -45,7 +45,10 @@ def test_readers_are_answered_while_writers_wait_and_a_full_queue_refuses(
             }
             reads = [
                 pool.submit(client.post, f"{AT_ZONE}/predictions", json=PREDICTION),
-                *(pool.submit(client.get, path) for path in ("/healthz", "/metrics", AT_ZONE)),
+                *(
+                    pool.submit(client.get, path)
+                    for path in ("/healthz", "/metrics", f"{AT_ZONE}/setpoints")
+                ),
             ]
             assert [each.result(STARVED_AFTER_S).status_code for each in reads] == [200] * 4
         assert sum(each.result().is_success for each in writes) == admitted
