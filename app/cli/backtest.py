@@ -58,15 +58,16 @@ def backtest(
         )
     progress = tqdm(walk, desc="Backtest", unit="fold")
     result = score(run_folds(progress, method, keep_step=source.step_minutes is not None))
-    click.echo(result.model_dump_json(indent=2) if as_json else _describe(result, source.timezone))
+    text = _describe(result, source.timezone, source.zone.heat.unit)
+    click.echo(result.model_dump_json(indent=2) if as_json else text)
     if not any(fold.accepted for fold in result.folds):
         raise SystemExit(1)
 
 
-def _describe(result: Backtest, timezone: str) -> str:
+def _describe(result: Backtest, timezone: str, heat_unit: str) -> str:
     accepted = sum(fold.accepted for fold in result.folds)
     lines = ["", f"{accepted} of {len(result.folds)} folds accepted.", ""]
-    lines.append("Trained until  Verdict, with the rise for 1 kW after 1, 4, 12 and 24 h")
+    lines.append(f"Trained until  Verdict, with the rise per {heat_unit} after 1, 4, 12 and 24 h")
     lines += [
         f"{fold.trained_until.astimezone(ZoneInfo(timezone)):%Y-%m-%d}     {_verdict(fold)}"
         for fold in result.folds

@@ -37,7 +37,7 @@ _LEAST_DAYS = 2
 _CLOSURE_ROUNDS = 2
 _FINE_HATS = 24
 _SUN_RIDGE = 0.005
-_SCHEDULE_RIDGE = 0.01
+_SCHEDULE_RIDGE = 3e-3
 
 
 def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:

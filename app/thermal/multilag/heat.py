@@ -6,16 +6,25 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from app.thermal.model import RESPONSE_HOURS, FitError, ResponseRange
+from app.thermal.multilag.errors import hours_ahead_products
 from app.thermal.multilag.noise import CANCELLED, HATS_A_DAY, ORDER, Noise
 from app.thermal.multilag.program import (
     MixProblem,
     response_shapes,
     shapes_for_sun,
     with_even_slow_lags,
+    with_schedule_ridge,
     with_sun_ridge,
 )
-from app.thermal.multilag.terms import LagBank, Products, start_terms, usable_stretches
+from app.thermal.multilag.terms import (
+    LagBank,
+    Products,
+    split_into_stretches,
+    start_terms,
+    usable_stretches,
+)
 from app.thermal.nudges import CONFIDENCE, NudgeEvidence
+from app.thermal.schedule import weekly_hats
 from app.thermal.series import FloatArray, IntArray, ZoneSeries
 
 _ROUNDS = 4
@@ -32,6 +41,13 @@ _WIDEST_RANGE = 20.0
 _SHRINKAGE_DUE_TO_FEEDBACK = 0.75  # An exponent, set so that ranges hold in simulated buildings.
 _LARGEST_CORRECTION = 3.0  # A fit that is further off has the wrong shape too.
 
+_COARSE_HATS = 12
+_HATS_RIDGE = 1e-3
+_FORECAST_SUN_RIDGE = 0.005
+_ANCHORS_H = np.array([0.1, 0.3, 1, 4, 12, 24, 100])
+_EVIDENCE_OF_A_DAY = 3.0  # In independent samples.
+_SMALL_ERROR_K = 0.2  # An hour ahead.
+
 
 @dataclass(frozen=True, eq=False)
 class HeatResponse:
@@ -44,13 +60,15 @@ class HeatResponse:
     feedback_factor: float
 
     def supported(self, bank: LagBank) -> ResponseRange:
-        """The profiled range, widened upwards by what feedback may hide."""
+        """The profiled range, widened to hold the weights and what feedback may hide."""
         profiled = self.profiled
         rises = bank.step_responses(np.append(profiled.hours, np.inf)) @ self.weights
-        upper = np.append(profiled.upper_k_per_kw, profiled.final_k_per_kw[1])
-        upper = np.maximum(upper, self.feedback_factor * rises)
-        final = (profiled.final_k_per_kw[0], float(upper[-1]))
-        return replace(profiled, upper_k_per_kw=upper[:-1], final_k_per_kw=final)
+        least, most = profiled.final_k_per_kw
+        lower = np.minimum(np.append(profiled.lower_k_per_kw, least), rises)
+        upper = np.append(profiled.upper_k_per_kw, most)
+        upper = np.maximum(upper, max(self.feedback_factor, 1) * rises)
+        final = (float(lower[-1]), float(upper[-1]))
+        return ResponseRange(profiled.hours, lower[:-1], upper[:-1], final)
 
 
 def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> HeatResponse:
@@ -75,7 +93,45 @@ def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> 
         profiled=_profiled_range(final.problem, final.heat_weights),
         feedback_factor=min(shrinkage**_SHRINKAGE_DUE_TO_FEEDBACK, _WIDEST_RANGE),
     )
+    if not response.on_margin:
+        response = _refined_hours_ahead(response, series, bank, lagged)
     return _corrected_by_nudges(response, series, bank)
+
+
+def _refined_hours_ahead(
+    response: HeatResponse, series: ZoneSeries, bank: LagBank, lagged: FloatArray
+) -> HeatResponse:
+    """Move the response, about within its range, towards what forecasts hours ahead best.
+
+    Those errors tell the slow lags, but feedback biases them. So they count for much only where
+    they are small.
+    """
+    hats = weekly_hats(series.hour_of_week, _COARSE_HATS)
+    gram = hours_ahead_products(series, split_into_stretches(series, lagged, hats)).gram
+    problem = MixProblem(
+        bank,
+        with_schedule_ridge(with_sun_ridge(gram, bank, _FORECAST_SUN_RIDGE), bank, _HATS_RIDGE),
+        response_shapes(bank.lags_h, in_series=response.in_series),
+        response.weights.sum() / _WIDEST_RANGE,
+        shapes_for_sun(bank.lags_h, response.weights),
+    )
+    # The cost sums four horizons for every half hour.
+    cost_of_a_day = max(problem.cost(problem.solve()) / series.usable_days, 1e-9 * gram[-1, -1])
+    error_k2_per_h = cost_of_a_day / (4 * 24 / max(0.5, series.step_h))
+    weight = _EVIDENCE_OF_A_DAY * (1 + _SMALL_ERROR_K**2 / error_k2_per_h) / cost_of_a_day
+
+    profiled, count = response.profiled, len(bank.lags_h)
+    rows = bank.step_responses(_ANCHORS_H)
+    rises = rows @ response.weights
+    widths = np.log(profiled.upper_k_per_kw / profiled.lower_k_per_kw)
+    sigmas = np.interp(_ANCHORS_H, profiled.hours, widths) / (2 * np.sqrt(_RANGE_EVIDENCE))
+    sigmas[-1] *= 3  # Days lie far beyond the profile.
+    # A slab has hardly begun to answer in the first minutes.
+    sigmas = np.maximum(sigmas, 1e-3) * np.maximum(rises, 0.1 * np.interp(4, _ANCHORS_H, rises))
+    anchors = np.zeros((len(rows), len(gram)))
+    anchors[:, :count], anchors[:, -1] = rows / sigmas[:, None], rises / sigmas
+    weights = replace(problem, gram=weight * problem.gram + anchors.T @ anchors).solve()[:count]
+    return replace(response, weights=weights)
 
 
 def _corrected_by_nudges(response: HeatResponse, series: ZoneSeries, bank: LagBank) -> HeatResponse:
