@@ -120,7 +120,7 @@ def plan_building(building: Building) -> BuildingPlan:
         unplanned_kw += _bought_kw(rates, output_kw)
         usually_kw += _bought_kw(rates, usual_kw)
 
-    caution = Caution(T.on_heat, T.on_change, T.on_load, T.on_peak, T.on_cooling, T.busy)
+    caution = Caution(T.on_heat, T.on_cooling, T.on_load, T.on_peak, T.busy)
     site = replace(building.bill, zones=problems, other_kw=rest_kw + unplanned_kw, caution=caution)
     site = replace(site, expected_peak_kw=site.expected_peak_kw * T.peak_share)
     if building.meter:

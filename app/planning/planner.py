@@ -62,10 +62,15 @@ def plan_outputs(site: SiteProblem) -> Outputs:
 
 
 def objective(site: SiteProblem, outputs_kw: Sequence[FloatArray]) -> float:
-    """The cost above the expected peak, plus the penalty for missing the zones' aims."""
+    """The cost to expect, with the peak as the plan weighs it, plus the penalty for discomfort."""
     weights = Weights.of(site)
-    free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
-    return replace(site, peak_so_far_kw=free_kw).score(outputs_kw).cost + sum(
+    cost = replace(site, demand_charge_per_kw=0.0).score(outputs_kw).cost
+    plants_kw = site.bought_kw(outputs_kw)[0] - site.rest_kw[0]
+    electric_kw = site.rest_kw[0] + (1 + site.caution.on_peak) * plants_kw
+    for chance, extra_kw in site.kinds_of_day:
+        excess_kw = float((electric_kw + extra_kw).max()) - site.free_peak_kw
+        cost += chance * site.demand_charge_per_kw * max(excess_kw, 0)
+    return cost + sum(
         weights.discomfort_per_k(zone) * _missed_k(zone, output_kw)
         for zone, output_kw in zip(site.zones, outputs_kw, strict=True)
     )

@@ -135,18 +135,18 @@ class ZoneProblem:
 
 @dataclass(frozen=True)
 class Caution:
-    """Surcharges that steer a plan and are not part of its cost, as shares of heat's mean price.
+    """Allowances for the models' errors. They steer a plan, and are not part of its cost.
 
-    `on_heating` is paid on all heat, so storing heat has to save more than the models' error.
-    `on_change` is paid on each change of heat. `on_load` is paid in full at a plant's capacity, and
-    in proportion below it. `on_peak` is the share by which the plants' power may exceed the plan.
+    `on_heating` and `on_cooling` are surcharges on all output, as shares of its mean price, so that
+    storing heat has to pay well. `on_load` is another, which grows from 0 to this at a plant's
+    capacity, and so spreads heat over zones and hours. `on_peak` is the share by which the plants'
+    power may exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load.
     """
 
     on_heating: float = 0.0
-    on_change: float = 0.0
+    on_cooling: float = 0.0
     on_load: float = 0.0
     on_peak: float = 0.0
-    on_cooling: float = 0.0
     busy_day_chance: float = 0.0
 
 
@@ -177,6 +177,10 @@ class SiteProblem:
     @property
     def rest_kw(self) -> FloatArray:
         return np.broadcast_to(np.asarray(self.other_kw, float), (2, self.steps))
+
+    @property
+    def free_peak_kw(self) -> float:
+        return max(self.peak_so_far_kw, self.expected_peak_kw)
 
     @property
     def kinds_of_day(self) -> list[tuple[float, FloatArray | float]]:

@@ -185,7 +185,7 @@ def ramp_limit(program: Program, plan: ZonePlan) -> None:
 
 def caution(program: Program, plan: ZonePlan) -> None:
     """See `Caution`."""
-    shares, steps = plan.site.caution, plan.site.steps
+    shares = plan.site.caution
     for mode in plan.modes:
         price = np.abs(plan.price_per_kw(mode)[0]).mean()
         edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
@@ -198,24 +198,13 @@ def caution(program: Program, plan: ZonePlan) -> None:
                 + shares.on_load * load[:, None]
             ),
         )
-        if shares.on_change and not plan.zone.plant.min_running_kw:
-            now_kw = plan.zone.plant.present_kw
-            most_kw = np.zeros(steps)
-            passive_kw = np.ravel(plan.zone.passive_kw)[0]
-            most_kw[0] = np.inf if now_kw is None else max(mode.sign * (now_kw - passive_kw), 0)
-            rows = program.rows(steps, upper=most_kw)
-            rise = program.columns(steps, unit=unit_kw(plan.zone))
-            program.add_filtered(rows, mode.output, np.array([1.0, -1.0]))
-            program.add(rows, rise, -1)
-            program.charge(rise, price * shares.on_change)
 
 
 def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
     if site.demand_charge_per_kw:
-        free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
         for chance, extra_kw in site.kinds_of_day:
             excess = program.columns(1, unit=unit_kw(site.zones[0]))
-            program.add(_electric_rows(program, site, plans, free_kw - extra_kw), excess, -1)
+            program.add(_electric_rows(program, site, plans, site.free_peak_kw - extra_kw), excess, -1)
             program.charge(excess, chance * site.demand_charge_per_kw)
 
 
