@@ -250,7 +250,7 @@ class _Design:
 
     def held_out(self, drawn_kw: FloatArray) -> BoolArray:
         rows = self.usable & np.isfinite(drawn_kw)
-        return rows & (rows.cumsum() > (1 - _HELD_OUT_SHARE) * rows.sum())
+        return np.asarray(rows & (rows.cumsum() > (1 - _HELD_OUT_SHARE) * rows.sum()))
 
     def score(self, drawn_kw: FloatArray, meter: Meter) -> MeterScore:
         held_out = self.held_out(drawn_kw)

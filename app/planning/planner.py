@@ -17,6 +17,8 @@ _MODE_REVISIONS = 2
 _MOST_DENSE_ENTRIES = 1_000_000
 # Output that moves a zone by less than this in a step is the solver's rounding.
 _ROUNDING_K = 1e-7
+# The interior-point method leaves larger traces.
+_SPARSE_ROUNDING_K = 5e-4
 # Covers the error of a response in its short form.
 _NEGLIGIBLE_K = 0.02
 
@@ -170,6 +172,7 @@ def _solve_as(
 
 def _rounded(plan: ZonePlan, values: FloatArray) -> FloatArray:
     output_kw, least_kw = plan.output_kw(values), plan.zone.plant.min_running_kw
-    running = np.abs(output_kw) > max(_ROUNDING_K * unit_kw(plan.zone), least_kw / 2)
+    rounding_k = _ROUNDING_K if plan.exact else _SPARSE_ROUNDING_K
+    running = np.abs(output_kw) > max(rounding_k * unit_kw(plan.zone), least_kw / 2)
     output_kw = np.where(running, np.sign(output_kw) * np.maximum(np.abs(output_kw), least_kw), 0)
     return output_kw.clip(*plan.zone.output_range_kw)

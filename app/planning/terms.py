@@ -204,7 +204,9 @@ def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]
     if site.demand_charge_per_kw:
         for chance, extra_kw in site.kinds_of_day:
             excess = program.columns(1, unit=unit_kw(site.zones[0]))
-            program.add(_electric_rows(program, site, plans, site.free_peak_kw - extra_kw), excess, -1)
+            program.add(
+                _electric_rows(program, site, plans, site.free_peak_kw - extra_kw), excess, -1
+            )
             program.charge(excess, chance * site.demand_charge_per_kw)
 
 

@@ -65,7 +65,7 @@ class _Thermostat:
         if last_kw:
             may_stop = self._must_run <= 0 and abs(last_kw) <= max(self._change_kw, least_kw)
             if may_stop and (wanted_kw * last_kw <= 0 or (cut and abs(wanted_kw) < least_kw)):
-                return min(max(0.0, self._lowest_kw[step]), self._highest_kw[step])  # type: ignore[no-any-return]
+                return min(max(0.0, self._lowest_kw[step]), self._highest_kw[step])
             return max(output_kw, least_kw) if last_kw > 0 else min(output_kw, -least_kw)
         started_kw = math.copysign(max(abs(output_kw), least_kw), output_kw)
         starts = output_kw and lowest_kw <= started_kw <= highest_kw
@@ -92,7 +92,7 @@ def ramped_limits_c(
 
     def ramped(limit_c: FloatArray, k_per_hour: float) -> FloatArray:
         ahead_c = np.maximum.accumulate((limit_c - k_per_hour * hours)[::-1])[::-1]
-        return np.maximum(np.round(ahead_c + k_per_hour * hours, 9), limit_c)
+        return np.asarray(np.maximum(np.round(ahead_c + k_per_hour * hours, 9), limit_c))
 
     lowest_c = np.minimum(ramped(comfort_c[0], warming_k_per_hour), comfort_c[1])
     return lowest_c, np.maximum(-ramped(-comfort_c[1], cooling_k_per_hour), lowest_c)

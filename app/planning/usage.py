@@ -90,7 +90,7 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
         most_kw, usual_kw = _largest(output_kw), calendar.learn(output_kw)
         setpoint_c = _setpoint_c(series, sign, output_kw > _IDLE_SHARE * most_kw)
         in_use = usual_kw > _IDLE_SHARE * most_kw
-        rows = calendar.usual(1.0 * in_use) * np.isfinite(output_kw + warmer_k) > 0
+        rows = calendar.usual(in_use.astype(float)) * np.isfinite(output_kw + warmer_k) > 0
         extra_kw = output_kw - calendar.usual(usual_kw)
         slope = extra_kw[rows] @ warmer_k[rows] / (warmer_k[rows] @ warmer_k[rows] + _LEAST_SAMPLES)
         modes.append(

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
-from sqlalchemy import bindparam, select
+import orjson
+from sqlalchemy import Text, bindparam, cast, select
 
 from app.control.horizon import Horizon, field_error
 from app.control.plan_schemas import PlantSettings, SitePlanSettings
@@ -27,6 +28,7 @@ from app.planning.profile import Calendar
 from app.planning.solver import SolverFailure
 from app.planning.usage import ZoneUsage, learn_usage
 from app.thermal.series import FloatArray, IntArray
+from app.versions.tables import Version
 from app.zones.closed_periods import ClosedPeriods
 from app.zones.profile import ZoneProfile
 from app.zones.tables import Zone
@@ -34,6 +36,11 @@ from app.zones.tables import Zone
 _NOTICEABLE_K = 0.05
 _USAGE_RENEWED_US = 6 * HOUR_US
 _HISTORY_CHANGED = Lookup(select(Zone.history_changed_at).where(Zone.id == bindparam("id")))
+_MODEL_FINDINGS = Lookup(
+    select(cast(Version.findings, Text)).where(
+        Version.zone_id == bindparam("zone_id"), Version.number == bindparam("number")
+    )
+)
 
 
 def edges_us(horizon: Horizon) -> IntArray:
@@ -157,6 +164,13 @@ def cops(zone: ZoneProfile, own: PlantSettings, site: SitePlanSettings) -> tuple
         own.heating_cop or heating or site.heating_cop or 1.0,
         own.cooling_cop or cooling or site.cooling_cop or 1.0,
     )
+
+
+def vague_model_warnings(database: Database, zone: ZoneProfile, version: int) -> list[Finding]:
+    """The gate's warning, if it found this version's response too uncertain to plan with."""
+    row = _MODEL_FINDINGS.first(database, zone_id=zone.id, number=version)
+    stored = orjson.loads(row[0]) if row else []
+    return [Finding(**each) for each in stored if each["code"] == "response_too_vague"]
 
 
 def heat_not_rated(zone: ZoneProfile) -> Conflict:

@@ -214,6 +214,9 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         if not profile.heat.in_kw:
             raise inputs.heat_not_rated(profile)
         loaded = load_zone(database, profile, horizon.start)
+        vague = inputs.vague_model_warnings(database, profile, loaded.served.version)
+        if vague and knows_recovery(zone.usage):
+            raise Conflict(vague[0].code, vague[0].message)
     except Conflict as no_model:
         if not knows_recovery(zone.usage):
             detail = f"{no_model.detail} Its logs show too few recoveries for optimal start."
@@ -233,7 +236,7 @@ def _prepare(asked: _Asked, member: _Member) -> None:
     except InvalidInput as error:
         raise Conflict("plant_limits_invalid", error.detail) from error
     tariff = own.tariff if asked.request.price_per_kwh is None else None
-    member.version, member.warnings = forecast.version, forecast.warnings
+    member.version, member.warnings = forecast.version, forecast.warnings + vague
     member.zone = replace(
         zone,
         plant=plant,

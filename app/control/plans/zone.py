@@ -75,6 +75,7 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
         baseline=site.score(thermostat_outputs_kw(site, [comfort_c])),
         usual=site.score(usual_kw) if usual_kw else None,
     )
+    answer.warnings += inputs.vague_model_warnings(database, zone, forecast.version)
     answer.warnings += inputs.comfort_warnings(zone_temp_c, comfort_c, horizon)
     if not planned.optimal:
         answer.warnings.append(inputs.not_proven_best())
