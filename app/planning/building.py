@@ -1,5 +1,6 @@
 """A building's plan: from its zones' forecasts and logs and its meter model, to setpoints."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +19,7 @@ from app.thermal.series import FloatArray
 
 # These were chosen on the published cases of benchmarks.buildings.savings. Cooling has the higher
 # surcharge because pre-cooling seldom paid there: economisers and fans blur what it costs.
-CAUTION = Caution(on_heating=0.3, on_cooling=2.0, on_load=0.6, on_peak=0.15, busy_day_chance=0.3)
+CAUTION = Caution(on_heating=0.16, on_cooling=2.0, on_load=0.6, on_peak=0.15, busy_day_chance=0.3)
 # A billing period's peak falls on a day this many standard deviations above the usual load.
 _BUSY_DAY_SIGMAS = 2.0
 # The error to expect in the cost of the heat that a plan moves, as a share of it.
@@ -28,6 +29,8 @@ _FASTEST_K_PER_HOUR = 6.0
 _FASTEST_WITHOUT_MODEL_K_PER_HOUR = 3.0
 # A zone this near its limit is only being held there.
 _AT_LIMIT_K = 0.1
+# A limit that has not tightened for this long is being held, not reached.
+_STEADY_AFTER_H = 1.5
 # A zone's usual recovery from setback lies within this time before the comfort period.
 _WARM_UP_WITHIN_H = 6
 
@@ -121,7 +124,7 @@ def plan_building(building: Building) -> BuildingPlan:
     follows_baseline = bool(problems) and _within_noise(site, planned.kw, baseline_kw)
     outputs_kw = baseline_kw if follows_baseline else planned.kw
     for zone, problem, kw in zip(modelled, problems, outputs_kw, strict=True):
-        courses[zone.name] = _course(zone, problem, kw)
+        courses[zone.name] = _course(zone, problem, kw, step_h)
     as_usual = replace(site, other_kw=rest_kw + usually_kw)
     usual_outputs = usual_outputs_kw(site, [(zone.usage, zone.calendar) for zone in modelled])
     return BuildingPlan(
@@ -220,17 +223,44 @@ def _problem(
     # These limits describe a plant whose output is all of the zone's heat.
     if zone.usage and not (plant.min_running_kw or plant.max_ramp_kw_per_hour):
         passive_kw = zone.calendar.usual(zone.usage.passive_kw).clip(min(plant.hvac_min_kw, 0), 0)
-    return ZoneProblem(
+    problem = ZoneProblem(
         forecast,
         comfort_c,
         plant,
         heating=rates[0],
         cooling=rates[1],
         band_margin=zone.band_margin,
-        target_c=ramped_limits_c(comfort_c, step_h, _FASTEST_K_PER_HOUR, _FASTEST_K_PER_HOUR),
+        target_c=_plain_schedule_c(comfort_c, step_h),
         passive_kw=passive_kw,
         price_per_kwh=zone.price_per_kwh,
     )
+    return _trusting_reserve(problem, zone.usage, step_h) if zone.usage else problem
+
+
+def _plain_schedule_c(comfort_c: Limits, step_h: float) -> Limits:
+    return ramped_limits_c(comfort_c, step_h, _FASTEST_K_PER_HOUR, _FASTEST_K_PER_HOUR)
+
+
+def _trusting_reserve(problem: ZoneProblem, usage: ZoneUsage, step_h: float) -> ZoneProblem:
+    """The most that was logged is not the capacity of a plant that always kept its setpoint.
+
+    So where a steady limit needs more than that, the plan leaves it to the thermostat, and does not
+    store heat all night against a shortfall that will not come.
+    """
+    plant, (lowest_c, highest_c) = problem.plant, problem.target_c or problem.comfort_c
+    heats = usage.heating.has_reserve and plant.hvac_max_kw == usage.hvac_range_kw[1]
+    cools = usage.cooling.has_reserve and plant.hvac_min_kw == usage.hvac_range_kw[0]
+    if not (heats or cools) or plant.min_running_kw or plant.max_ramp_kw_per_hour:
+        return problem
+    alone = SiteProblem([problem], step_h, np.zeros(len(lowest_c)))
+    held_c = problem.temperatures_c(thermostat_outputs_kw(alone, [(lowest_c, highest_c)])[0])
+    earlier = np.maximum(np.arange(len(held_c)) - math.ceil(_STEADY_AFTER_H / step_h), 0)
+    steady = (lowest_c <= lowest_c[earlier]) & (highest_c >= highest_c[earlier])
+    too_cold = heats & steady & (held_c < lowest_c - 1e-6)
+    too_warm = cools & steady & (held_c > highest_c + 1e-6)
+    lowest_c = np.where(too_cold, held_c - _AT_LIMIT_K, lowest_c)
+    highest_c = np.where(too_warm, held_c + _AT_LIMIT_K, highest_c)
+    return replace(problem, target_c=(lowest_c, highest_c))
 
 
 def _within_noise(
@@ -246,7 +276,9 @@ def _within_noise(
     return objective(site, baseline_kw) - objective(site, planned_kw) <= _COST_ERROR * moved
 
 
-def _course(zone: BuildingZone, problem: ZoneProblem, output_kw: FloatArray) -> ZoneCourse:
+def _course(
+    zone: BuildingZone, problem: ZoneProblem, output_kw: FloatArray, step_h: float
+) -> ZoneCourse:
     zone_temp_c = aim_c = problem.temperatures_c(output_kw)
     if zone.usage:
         # A proportional controller needs an error to deliver the planned output. At a comfort
@@ -256,7 +288,7 @@ def _course(zone: BuildingZone, problem: ZoneProblem, output_kw: FloatArray) -> 
             error_k = mode.idle_error_k + mode.error_k_per_kw * np.abs(output_kw)
             lifts = (sign * output_kw > 0) & (sign * (zone_temp_c - limit_c) > _AT_LIMIT_K)
             aim_c = aim_c + sign * error_k * lifts
-    limits_c = problem.target_c or problem.comfort_c
+    limits_c = _plain_schedule_c(problem.comfort_c, step_h)
     setpoints_c = following_setpoints_c(limits_c, aim_c, output_kw, lead_in=True)
     return ZoneCourse(output_kw + problem.passive_kw, zone_temp_c, setpoints_c, problem.comfort_c)
 

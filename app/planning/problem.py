@@ -137,9 +137,9 @@ class ZoneProblem:
 class Caution:
     """Allowances for the models' errors. They steer a plan, and are not part of its cost.
 
-    `on_heating` and `on_cooling` are surcharges on all output, as shares of its mean price, so that
-    storing heat has to pay well. `on_load` is another, which grows from 0 to this at a plant's
-    capacity, and so spreads heat over zones and hours. `on_peak` is the share by which the plants'
+    `on_heating` and `on_cooling` are surcharges on all output, as shares of its highest price, so
+    that storing heat has to pay well. `on_load`, a share of its mean price, is reached at a plant's
+    capacity, and spreads heat over zones and hours. `on_peak` is the share by which the plants'
     power may exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load.
     """
 

@@ -187,17 +187,11 @@ def caution(program: Program, plan: ZonePlan) -> None:
     """See `Caution`."""
     shares = plan.site.caution
     for mode in plan.modes:
-        price = np.abs(plan.price_per_kw(mode)[0]).mean()
+        prices = np.abs(plan.price_per_kw(mode))
         edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
         load = (edges_kw[:-1] + edges_kw[1:]) / 2 / edges_kw[-1]
-        program.charge(
-            mode.output,
-            price
-            * (
-                (shares.on_heating if mode.sign > 0 else shares.on_cooling)
-                + shares.on_load * load[:, None]
-            ),
-        )
+        on_all = (shares.on_heating if mode.sign > 0 else shares.on_cooling) * prices.max()
+        program.charge(mode.output, on_all + shares.on_load * prices[0].mean() * load[:, None])
 
 
 def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:

@@ -27,18 +27,21 @@ _LEAST_RECOVERIES = 3
 # A proportional band is believed where the control error explains this much of the heat's variance.
 _PROPORTIONAL_FROM_R2 = 0.5
 _LEAST_SAMPLES = 48
+_NEVER_REACHED_C = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class ModeUsage:
     """Heating or cooling. Powers are positive, and errors are positive when the mode is needed.
 
+    The plant `has_reserve` if it kept its setpoint even at `most_kw`, the most that was logged.
     `usual_kw` is a weekly profile, and `kw_per_k` its change with the outdoor temperature. The
     thermostat gives no output at an error of `idle_error_k`, and needs `error_k_per_kw` more for
     each kW: both are 0 where it holds its setpoint.
     """
 
     most_kw: float
+    has_reserve: bool
     usual_kw: FloatArray
     kw_per_k: FloatArray
     recovery_k_per_hour: float | None
@@ -85,6 +88,7 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
     passive_kw = calendar.learn(_passive_samples_kw(series), unknown=0.0)
     outdoor_c = calendar.learn(series.outdoor_temp_c)
     warmer_k = series.outdoor_temp_c - calendar.usual(outdoor_c)
+    reached_c = calendar.learn(_at_step_end_c(series))
     modes, setpoints_c = [], []
     for sign, output_kw in zip((1, -1), logged_output_kw(series, passive_kw), strict=True):
         most_kw, usual_kw = _largest(output_kw), calendar.learn(output_kw)
@@ -96,6 +100,7 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
         modes.append(
             ModeUsage(
                 most_kw,
+                _has_reserve(series, sign, setpoint_c, output_kw, most_kw),
                 usual_kw,
                 in_use * slope,
                 _recovery_k_per_hour(series, sign, setpoint_c, output_kw, most_kw),
@@ -103,9 +108,11 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
             )
         )
         if setpoint_c is None:
-            setpoints_c.append(np.where(in_use, calendar.learn(series.zone_temp_c), -sign * 100.0))
+            setpoints_c.append(np.where(in_use, reached_c, -sign * _NEVER_REACHED_C))
         else:
-            setpoints_c.append(calendar.learn(setpoint_c))
+            # A setpoint that the plant does not reach would overstate its usual output.
+            reachable_k = np.minimum(sign * calendar.learn(setpoint_c), sign * reached_c)
+            setpoints_c.append(sign * reachable_k)
     hvac_range_kw = (0 - _largest(-series.hvac_kw), _largest(series.hvac_kw))
     (heating, cooling), (heating_c, cooling_c) = modes, setpoints_c
     return ZoneUsage(hvac_range_kw, passive_kw, heating, cooling, (heating_c, cooling_c), outdoor_c)
@@ -127,8 +134,26 @@ def _idle(series: ZoneSeries, sign: int) -> BoolArray:
     setpoint_c = series.heating_setpoint_c if sign > 0 else series.cooling_setpoint_c
     if setpoint_c is None:
         return np.zeros(len(series), bool)
-    ends_c = np.array([series.zone_temp_c, np.append(series.zone_temp_c[1:], np.nan)])
+    ends_c = np.array([series.zone_temp_c, _at_step_end_c(series)])
     return np.asarray((sign * (ends_c - setpoint_c) > _IDLE_MARGIN_K).all(axis=0))
+
+
+def _at_step_end_c(series: ZoneSeries) -> FloatArray:
+    return np.append(series.zone_temp_c[1:], np.nan)
+
+
+def _has_reserve(
+    series: ZoneSeries,
+    sign: int,
+    setpoint_c: FloatArray | None,
+    output_kw: FloatArray,
+    most_kw: float,
+) -> bool:
+    if setpoint_c is None:
+        return False
+    error_k = sign * (setpoint_c - _at_step_end_c(series))
+    error_k = error_k[np.isfinite(error_k) & (output_kw >= (1 - _IDLE_SHARE) * most_kw)]
+    return bool(len(error_k) and np.median(error_k) < _IDLE_MARGIN_K)
 
 
 def _largest(values: FloatArray) -> float:
@@ -193,7 +218,7 @@ def _proportional_band(
     """The line of control error over output, where the plant modulates on a steady setpoint."""
     if setpoint_c is None:
         return 0.0, 0.0
-    middle_c = (series.zone_temp_c + np.append(series.zone_temp_c[1:], np.nan)) / 2
+    middle_c = (series.zone_temp_c + _at_step_end_c(series)) / 2
     error_k = sign * (setpoint_c - middle_c)
     steady = np.append(False, np.abs(np.diff(setpoint_c)) < _RECOVERY_FROM_K)
     modulating = np.abs(output_kw - most_kw / 2) < (0.5 - _IDLE_SHARE) * most_kw

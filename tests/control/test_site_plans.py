@@ -36,7 +36,7 @@ def test_without_a_meter_heat_is_priced_by_cop_and_fuel_and_the_plan_says_so(cam
     assert plan.gas_kw == approx(heat_kw(plan, "west") / 0.9)
     energy_cost = np.dot(plan.price_per_kwh, plan.building_electric_kw) + 0.05 * sum(plan.gas_kw)
     assert plan.cost == approx(energy_cost / 4)
-    assert plan.cost < plan.baseline.cost
+    assert plan.discomfort_kelvin_hours < 0.05 < plan.baseline.discomfort_kelvin_hours
     for name, zone in plan.zones.items():
         body = weather() | {"hvac_kw": zone.hvac_kw}
         predicted = campus.client.post(f"/v1/zones/{name}/predictions", json=body).json()

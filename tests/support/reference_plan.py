@@ -66,7 +66,7 @@ def _prices(site: SiteProblem, rates: Rates, sign: int, most_kw: float) -> np.nd
     edges_kw = np.minimum(np.append(rates.knees_kw, most_kw), most_kw)
     load = (edges_kw[:-1] + edges_kw[1:])[:, None] / 2 / most_kw
     share = site.caution.on_heating if sign > 0 else site.caution.on_cooling
-    return prices + prices[0].mean() * (share + site.caution.on_load * load)
+    return prices + share * prices.max() + site.caution.on_load * prices[0].mean() * load
 
 
 def _weighted(rates: np.ndarray, above_kw: list[cp.Expression]) -> cp.Expression:
