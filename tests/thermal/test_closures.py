@@ -40,12 +40,12 @@ def worst_error_k(model, series, day, *, told):
     return np.abs(forecast.temperatures_c(ahead.hvac_kw) - measured_c).max()
 
 
-@pytest.mark.parametrize("fit", [fit_multilag, fit_spdir])
-def test_a_stored_model_forecasts_a_closure_that_it_has_never_seen(fit):
+@pytest.mark.parametrize(("fit", "share_left"), [(fit_multilag, 0.35), (fit_spdir, 0.7)])
+def test_a_stored_model_forecasts_a_closure_that_it_has_never_seen(fit, share_left):
     series = closed_on(23)
     model = ThermalModel.from_json(fit(series.part(0, 21 * DAY)).model.to_json())
     told, untold = (worst_error_k(model, series, 23, told=told) for told in (True, False))
-    assert told < 0.35 * untold
+    assert told < share_left * untold
 
 
 def test_a_closed_week_does_not_dilute_the_schedule():

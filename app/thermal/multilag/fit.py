@@ -102,7 +102,7 @@ def _fit_for_forecasts(
         gram = with_sun_ridge(products.gram, bank, _SUN_RIDGE)
         gram = with_schedule_ridge(gram, bank, _SCHEDULE_RIDGE)
         gram[:count] = gram[:, :count] = 0
-        return MixProblem(bank, gram, np.eye(count), 0.0, shapes_for_sun(bank.lags_h, heat_weights))
+        return MixProblem(bank, gram, np.eye(count), 0.0, shapes_for_sun(bank, heat_weights))
 
     even = hours_ahead_products(series, stretches)
     residuals_k = even.residuals_k(stretches, without_heat(even).solve())

@@ -113,7 +113,7 @@ def _refined_hours_ahead(
         with_schedule_ridge(with_sun_ridge(gram, bank, _FORECAST_SUN_RIDGE), bank, _HATS_RIDGE),
         response_shapes(bank.lags_h, in_series=response.in_series),
         response.weights.sum() / _WIDEST_RANGE,
-        shapes_for_sun(bank.lags_h, response.weights),
+        shapes_for_sun(bank, response.weights),
     )
     # The cost sums four horizons for every half hour.
     cost_of_a_day = max(problem.cost(problem.solve()) / series.usable_days, 1e-9 * gram[-1, -1])
@@ -218,7 +218,7 @@ class _Table:
             (gram + gram.T) / 2,
             np.eye(count),
             self.least_heat_gain,
-            shapes_for_sun(bank.lags_h),
+            shapes_for_sun(bank),
         )
         problem = plain
         # A response near zero would set a scale that no later round could leave.
@@ -240,9 +240,9 @@ class _Table:
 
 
 def _used_lags(bank: LagBank) -> IntArray:
-    """The sun's slowest lags take no part here, so they need not be whitened."""
-    for_sun = np.tile(shapes_for_sun(bank.lags_h).any(axis=1), len(bank.inputs) - 2)
-    return np.flatnonzero(np.append(np.ones(2 * len(bank.lags_h), dtype=bool), for_sun))
+    """Weather takes only some of the lags here, so the others need not be whitened."""
+    for_sun = [shapes_for_sun(bank).any(axis=1)] * (len(bank.inputs) - 2)
+    return np.flatnonzero([np.ones(len(bank.lags_h)), bank.for_weather, *for_sun])
 
 
 def _schedule_belief(noise: Noise) -> FloatArray:

@@ -7,7 +7,7 @@ import daqp
 import numpy as np
 
 from app.thermal.model import FitError
-from app.thermal.multilag.terms import LagBank
+from app.thermal.multilag.terms import WEATHER_LAGS_H, LagBank
 from app.thermal.series import FloatArray
 
 # Weak beliefs that settle what the data leaves open. Each is added to a Gram matrix.
@@ -79,20 +79,21 @@ def response_shapes(lags_h: FloatArray, *, in_series: bool) -> FloatArray:
         (slow_h * single[slow] - fast_h * single[fast]) / (slow_h - fast_h)
         for fast, fast_h in enumerate(lags_h)
         for slow, slow_h in enumerate(lags_h)
-        if in_series and fast_h in _EMITTER_LAGS_H and slow > fast
+        if in_series and fast_h in _EMITTER_LAGS_H and slow > fast and slow_h in WEATHER_LAGS_H
     ]
     return np.vstack([single, *pairs]).T
 
 
-def shapes_for_sun(lags_h: FloatArray, heat_weights: FloatArray | None = None) -> FloatArray:
+def shapes_for_sun(bank: LagBank, heat_weights: FloatArray | None = None) -> FloatArray:
     """Sun is heat too, so its slowest lags come only as the tail of the response to heat.
 
     Left free, they would stand in for any slow drift.
     """
-    fast = np.eye(len(lags_h))[:, lags_h <= _SLOWEST_FREE_SUN_H]
+    lags_h = bank.lags_h
+    fast = np.eye(len(lags_h))[:, bank.for_weather & (lags_h <= _SLOWEST_FREE_SUN_H)]
     if heat_weights is None:
         return fast
-    tails = lags_h[:, None] >= lags_h[lags_h <= _SUN_TAILS_FROM_H]
+    tails = lags_h[:, None] >= lags_h[bank.for_weather & (lags_h <= _SUN_TAILS_FROM_H)]
     shares = np.maximum(heat_weights, 0) / heat_weights.sum()
     return np.hstack([fast, shares[:, None] * tails])
 
@@ -114,7 +115,7 @@ class MixProblem:
     def solve(self, held_response: tuple[FloatArray, float] | None = None) -> FloatArray:
         """The best coefficients; optionally among those with `row @ heat weights == value`."""
         hessian, gradient, scales = self._scaled
-        heat_count, lag_count = self.heat_shapes.shape[1], len(self.bank.lags_h)
+        heat_count, lag_count = self.heat_shapes.shape[1], self.bank.for_weather.sum()
         mixed = len(scales) - self._schedule_size
         rows = np.zeros((3, len(scales)))
         rows[0, :heat_count] = 1
@@ -150,7 +151,7 @@ class MixProblem:
 
     @cached_property
     def _coefficients_of_variables(self) -> FloatArray:
-        single = np.eye(len(self.bank.lags_h))
+        single = np.eye(len(self.bank.lags_h))[:, self.bank.for_weather]
         sun = [single if self.sun_shapes is None else self.sun_shapes] * (len(self.bank.inputs) - 2)
         blocks = (self.heat_shapes, single, *sun, np.eye(self._schedule_size))
         # scipy's block_diag takes longer than solving the program.

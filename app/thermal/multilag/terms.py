@@ -8,10 +8,13 @@ from scipy.signal import lfilter
 
 from app.thermal.inputs import HVAC, OUTDOOR, SOLAR_BY_TIME_OF_DAY, series_inputs
 from app.thermal.schedule import weekly_hats
-from app.thermal.series import HOURS_PER_WEEK, FloatArray, ZoneSeries, true_runs
+from app.thermal.series import HOURS_PER_WEEK, BoolArray, FloatArray, ZoneSeries, true_runs
 from app.thermal.state_space import StateSpace
 
-LAGS_H = (0.04, 0.1, 0.3, 0.8, 2.0, 5.5, 16.0, 45.0, 130.0)
+WEATHER_LAGS_H = (0.1, 0.3, 0.8, 2.0, 5.5, 16.0, 45.0, 130.0)
+# A mix of two lags has a longer tail than one between them. Under on/off heat, that small misfit
+# would outweigh all that the data says about the slow lags, so heat has more of the fast ones.
+LAGS_H = tuple(sorted((*WEATHER_LAGS_H, 0.04, 0.17, 0.5, 1.25, 3.2)))
 _START_DECAYS_H = (np.inf, 10.0, 40.0, 130.0)
 _SHORTEST_STRETCH_H = 3
 _SHORTEST_STRETCH_STEPS = 8
@@ -42,6 +45,10 @@ class LagBank:
     @property
     def size(self) -> int:
         return len(self.inputs) * len(self.lags_h)
+
+    @property
+    def for_weather(self) -> BoolArray:
+        return np.isin(self.lags_h, WEATHER_LAGS_H)
 
     def outputs(self, series: ZoneSeries) -> FloatArray:
         """A row for each input and lag, in that order. The lags wait through gaps."""

@@ -13,6 +13,7 @@ from app.thermal.evaluation.unmeasured_heat import estimate_unmeasured_heat
 from app.thermal.guarantees import check_guarantees
 from app.thermal.model import FitError
 from app.thermal.multilag.fit import RESPONSE_HOURS, fit_multilag
+from app.thermal.rc_network import RCNetwork
 
 
 def response(series, **options):
@@ -94,3 +95,13 @@ def test_unmeasured_heat_follows_the_people_and_stays_unknown_in_a_gap():
     assert np.corrcoef(heat.heat_kw[known], true_kw[known])[0, 1] > 0.75
     tuesday_noon, tuesday_night, sunday_noon = heat.weekly_kw[[36, 27, 156]]
     assert tuesday_noon > max(tuesday_night, sunday_noon) + 0.25
+
+
+def test_heat_that_chatters_on_and_off_still_shows_the_slow_response():
+    series = simulate(days=14).series
+    network = RCNetwork(0.9, 10, 0.7, 8, solar_aperture_m2=1)
+    heat_kw = 6.0 * (np.random.default_rng(0).uniform(0, 6, len(series)) < series.hvac_kw)
+    temp_c = network.simulate(5, heat_kw, series.outdoor_temp_c, series.solar_w_m2, (20, 19))
+    logged = replace(series, hvac_kw=heat_kw, zone_temp_c=temp_c.round(1))
+    truth = network.state_space(5).step_response(RESPONSE_HOURS)
+    assert response(logged) == pytest.approx(truth, rel=0.15)
