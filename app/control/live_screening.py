@@ -45,9 +45,9 @@ def _ends_flat(history: ZoneSeries, values: FloatArray | None) -> bool:
 def _should_have_moved(
     model: ThermalModel, history: ZoneSeries, run: slice, earlier: list[slice]
 ) -> bool:
-    """A coarse sensor often stands still. The longest such run is held against the model."""
-    steps = run.stop - run.start
-    if any(each.stop - each.start >= steps for each in earlier) or at_a_setpoint(history, run):
+    """Where long flat runs are usual, the model has to tell. Tight control is left alone."""
+    held_before = any(each.stop - each.start >= run.stop - run.start for each in earlier)
+    if at_a_setpoint(history, run) or (held_before and history.resolution_k < limits.COARSE_K):
         return False
     expected_c = carried_forward_c(model, history, run.start)
     band_k = model.band.at(history.step_h * np.arange(1, len(expected_c) + 1))

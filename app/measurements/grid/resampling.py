@@ -81,13 +81,17 @@ def to_series(
             own = shared if own is None else np.where(np.isnan(own), shared, own)
         return None if own is None or np.isnan(own).all() else own
 
+    ends_false = any(
+        each.signal == "zone_temp_c" and each.times_s[-1] * SECOND_US > until_us - step_us
+        for each in own_log.set_aside
+    )
     outdoor_temp_c, solar_w_m2 = optional("outdoor_temp_c"), optional("solar_w_m2")
     controls = {name: optional(name) for name in (*_SETPOINTS, "reheat_kw")}
     series = ZoneSeries(
         start_s=int(grid_us[0]) / SECOND_US,
         step_s=step_us / SECOND_US,
         timezone=timezone,
-        zone_temp_c=_zone_temp_c(temperature, grid_us, 0 if mean_temperature else step_us),
+        zone_temp_c=_zone_temp_c(temperature, grid_us, 0 if mean_temperature or ends_false else step_us),
         hvac_kw=heat_kw(heat, traces).means(grid_us),
         outdoor_temp_c=np.full(len(grid_us), np.nan) if outdoor_temp_c is None else outdoor_temp_c,
         solar_w_m2=None if solar_w_m2 is None else np.maximum(solar_w_m2, 0),
