@@ -78,3 +78,10 @@ def test_closures_reach_the_series(office, database):
     ).raise_for_status()
     series = load_series(database, find_profile(database, Caller.system("test"), "office"), days=1)
     assert series.closed[-10:].tolist() == [0, 1, 1, 1, 1, 0.5, 0, 0, 0, 0]
+
+
+def test_a_long_run_of_unknown_readings_is_passed_over(office):
+    rows = [{"time": iso(k / 60), "zone_temp_c": "unavailable"} for k in range(1, 1500)]
+    office.ask("measurements", measurements=[*rows, {"time": iso(30), "zone_temp_c": 20}])
+    old = office.ask("predictions", **inputs(NOW + DAY))["warnings"][0]
+    assert old["evidence"]["newest_temperature_at"] == iso()

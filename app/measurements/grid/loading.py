@@ -120,15 +120,16 @@ def newest_temperature_at(
     if newest is None or until is None or newest <= until:
         return newest
     until_us = to_us(until)
-    row = _TEMPERATURES_AROUND.first(
+    while row := _TEMPERATURES_AROUND.first(
         database, zone_id=zone.id, signal="zone_temp_c", until_us=until_us
-    )
-    earlier = row and blocks.unpack([row]).between(None, until_us + 1)
-    if not earlier:
-        return None
-    if np.isnan(earlier.values[-1]):
-        return newest_temperature_at(database, zone, from_us(earlier.times_us[-1] - 1))
-    return from_us(earlier.times_us[-1])
+    ):
+        earlier = blocks.unpack([row]).between(None, until_us + 1)
+        if known := earlier.known():
+            return from_us(known.times_us[-1])
+        if not earlier:
+            break
+        until_us = int(earlier.times_us[0]) - 1  # The whole block is an outage.
+    return None
 
 
 def load_readings(

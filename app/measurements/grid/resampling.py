@@ -135,9 +135,8 @@ def _with_heat_signals(interval_means: IntervalMeans, names: Iterable[str]) -> I
 
 
 def _newest_us(readings: Readings) -> int:
-    temperatures = readings.get("zone_temp_c", NO_SAMPLES)
-    if len(known_us := temperatures.times_us[np.isfinite(temperatures.values)]):
-        return int(known_us[-1])
+    if temperatures := readings.get("zone_temp_c", NO_SAMPLES).known():
+        return int(temperatures.times_us[-1])
     return (readings.span_us or (0, 0))[1]
 
 
