@@ -3,15 +3,26 @@ import re
 from app.identification.remedies import REMEDIES
 from tests.support.processes import ROOT
 
-SOURCE = "".join(path.read_text() for path in (ROOT / "app").rglob("*.py"))
+# Plans, meters, trials, setpoints and feeds list their findings on their own pages.
+SOURCES = ("thermal", "identification", "measurements", "training", "versions")
+FORECAST_MODULES = ("freshness", "live_screening", "predictions", "forecast")
+PATHS = [
+    *(path for folder in SOURCES for path in (ROOT / "app" / folder).rglob("*.py")),
+    *(ROOT / "app" / "control" / f"{name}.py" for name in FORECAST_MODULES),
+]
+SOURCE = "".join(path.read_text() for path in PATHS)
 
 
 def test_every_way_that_a_fit_can_fail_has_a_remedy():
     assert set(re.findall(r'FitError\(\s*"(\w+)"', SOURCE)) <= set(REMEDIES)
 
 
-def test_the_manual_lists_every_finding_and_no_other():
-    in_code = {*REMEDIES, *re.findall(r'Finding\(\s*code="(\w+)"', SOURCE)}
+def test_the_manual_lists_every_finding_once_and_no_other():
+    in_code = {
+        *REMEDIES,
+        *re.findall(r'(?:Finding\(\s*code=|finding\(\s*"\w+",\s*)"(\w+)"', SOURCE),
+    }
     page = (ROOT / "docs" / "findings.md").read_text()
-    first_cells = re.findall(r"^\| ((?:`\w+`(?:, )?)+) \|", page, re.MULTILINE)
-    assert set(re.findall(r"\w+", " ".join(first_cells))) == in_code
+    tables = re.findall(r"^\| Code \|.*\n(?:\|.*\n)+", page, re.MULTILINE)
+    first_cells = re.findall(r"^\| ((?:`\w+`(?:, )?)+) \|", "".join(tables), re.MULTILINE)
+    assert sorted(re.findall(r"\w+", " ".join(first_cells))) == sorted(in_code)
