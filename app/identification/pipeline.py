@@ -107,7 +107,10 @@ class _Run:
         timing = timing_findings(plain.series)
         if refused(timing):
             return Outcome(timing + plain.findings)
-        plain = without_episodes(plain if timing else without_ripple(plain))
+        plain = without_episodes(
+            plain if timing else without_ripple(plain, keep_step=self.keep_step)
+        )
+        series = plain.series
         plain.findings.extend(timing or clipped_heat(plain.series))
         screened, days = without_mismatches(plain, self.active.model if self.active else None)
         self.progress("fitting", 0.3)

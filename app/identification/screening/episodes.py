@@ -26,7 +26,7 @@ def without_episodes(screened: Screened) -> Screened:
     least_kw = limits.EPISODE_PEAK_SHARE * np.quantile(
         size_kw[series.usable], 1 - limits.RARE_SHARE
     )
-    lasting_kw = grey_opening(size_kw, (series.steps_in(limits.CHANGE_H),))
+    lasting_kw = grey_opening(size_kw, (series.steps_in(limits.LONGEST_EPISODE_H),))
     if not least_kw or not _recur(series, size_kw - lasting_kw > least_kw):
         return screened
     # Episodes can flatten a fit altogether. Heat without its short pulses gives a safer start.
@@ -80,7 +80,7 @@ def _error_k(model: ThermalModel, series: ZoneSeries) -> float:
 def _undelivered_kw(model: ThermalModel, series: ZoneSeries, least_kw: float) -> FloatArray:
     """The part of the logged heat that is missing, where it reaches `least_kw` for a short time."""
     extra_kw = _unlogged_heat_kw(model, series, least_kw / 2)
-    extra_kw -= median_filter(extra_kw, series.steps_in(3 * limits.CHANGE_H) | 1)
+    extra_kw -= median_filter(extra_kw, series.steps_in(2 * limits.LONGEST_EPISODE_H) | 1)
     logged_kw = np.nan_to_num(series.hvac_kw)
     lost_kw = np.clip(-extra_kw * np.sign(logged_kw), 0, np.abs(logged_kw))
     episodes = binary_propagation(lost_kw > least_kw, mask=lost_kw > least_kw / 2)

@@ -16,7 +16,7 @@ from app.thermal.multilag.fit import fit_multilag
 from app.thermal.series import ZoneSeries, true_runs
 
 
-def without_ripple(screened: Screened) -> Screened:
+def without_ripple(screened: Screened, *, keep_step: bool) -> Screened:
     """Ripple that the temperature does not follow is the meter's, and lowers a fit's gain."""
     series = screened.series
     changes_kw = np.diff(series.hvac_kw)
@@ -40,7 +40,9 @@ def without_ripple(screened: Screened) -> Screened:
         "heat may still be too low."
     )
     found = finding("warning", "heat_noisy", message, ripple_kw=ripple_kw, response_factor=factor)
-    return Screened(options[best], [*screened.findings, found], screened.faulty)
+    steps = 1 if keep_step else series.steps_in(limits.SMOOTHED_STEP_MINUTES / 60)
+    faulty = screened.faulty[(len(series) - 1) % steps :: steps]
+    return Screened(options[best].coarsened(steps), [*screened.findings, found], faulty)
 
 
 def clipped_heat(series: ZoneSeries) -> list[Finding]:

@@ -125,6 +125,9 @@ CLEAR_SIGMAS = 5
 
 # --- Short episodes of heat that does not arrive
 
+LONGEST_EPISODE_H = 3
+"""Hours: a tank's charge and the zone's recovery from it. Longer ones show as faulty days."""
+
 EPISODE_PEAK_SHARE = 1 / 3
 """Share of the plant's usual peak that must go missing. Occupants and model error give less."""
 
@@ -141,3 +144,6 @@ LEAD_IN_ERRORS = 0.4
 
 COARSE_COUNT_MINUTES = 8
 """Minutes of peak power in one count of an energy meter. Beyond, it hides a plant's cycles."""
+
+SMOOTHED_STEP_MINUTES = 30
+"""Minutes. Smoothing blurs when heat starts and stops. At this step, that no longer biases a fit."""

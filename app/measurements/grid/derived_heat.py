@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.identification.screening import limits
 from app.measurements.grid.coarse_counts import coarse_count_kwh, steadiest_power_kw
 from app.measurements.grid.traces import Staircase, Trace
 from app.measurements.readings import HOUR_US, Samples, merged_times
@@ -42,6 +43,17 @@ def meter_power_kw(meter: Trace) -> Staircase:
     if meter.on_change and ends_us[-1] == counts.times_us[-1]:
         return _stopped_once_overdue(power, int(ends_us[-1] + lengths_us[-1]))
     return power
+
+
+def coarse_count(meter: Trace) -> tuple[float, float]:
+    """A meter's step in kWh, and the minutes that it takes at peak power. Zeros if it is fine."""
+    used_kwh = np.diff(meter.samples.values)
+    if not (count_kwh := coarse_count_kwh(used_kwh[used_kwh >= 0])):
+        return 0.0, 0.0
+    power_kw = meter_power_kw(meter).values
+    if not (running_kw := power_kw[power_kw > 0]).size:
+        return 0.0, 0.0
+    return count_kwh, 60 * count_kwh / float(np.quantile(running_kw, 1 - limits.RARE_SHARE))
 
 
 def _stopped_once_overdue(power: Staircase, due_us: int) -> Staircase:

@@ -7,8 +7,7 @@ import numpy as np
 from app.findings import Finding
 from app.identification.remedies import duration_text, finding
 from app.identification.screening import limits
-from app.measurements.grid.coarse_counts import coarse_count_kwh
-from app.measurements.grid.derived_heat import meter_power_kw
+from app.measurements.grid.derived_heat import coarse_count
 from app.measurements.grid.traces import Trace
 from app.measurements.readings import Readings
 from app.zones.heat_source import METERED, SIGNALS_OF_KIND, HeatSource
@@ -33,23 +32,15 @@ def reading_findings(
 
 
 def _coarse_meter(meter: Trace) -> list[Finding]:
-    used_kwh = np.diff(meter.samples.values)
-    if not (count_kwh := coarse_count_kwh(used_kwh[used_kwh >= 0])):
-        return []
-    power_kw = meter_power_kw(meter).values
-    peak_kw = (
-        np.quantile(power_kw[power_kw > 0], 1 - limits.RARE_SHARE) if (power_kw > 0).any() else 0
-    )
-    if not peak_kw or 60 * count_kwh / peak_kw < limits.COARSE_COUNT_MINUTES:
+    count_kwh, minutes = coarse_count(meter)
+    if minutes < limits.COARSE_COUNT_MINUTES:
         return []
     message = (
         f"The meter counts in steps of {count_kwh:.3g} kWh, which take "
-        f"{duration_text(count_kwh / peak_kw)} at full power. If the plant cycles faster than "
+        f"{duration_text(minutes / 60)} at full power. If the plant cycles faster than "
         "that, the model's response to heat is too low."
     )
-    return [
-        finding("warning", "coarse_meter", message, count_kwh=count_kwh, peak_kw=float(peak_kw))
-    ]
+    return [finding("warning", "coarse_meter", message, count_kwh=count_kwh, count_minutes=minutes)]
 
 
 def _missing(name: str, readings: Readings, heat: HeatSource) -> Finding:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from app.identification.screening import limits
 from app.identification.screening.false_readings import without_false_readings
-from app.measurements.grid.derived_heat import heat_kw, heat_signals
+from app.measurements.grid.derived_heat import coarse_count, heat_kw, heat_signals
 from app.measurements.grid.traces import Trace
 from app.measurements.readings import DAY_US, MINUTE_US, NO_SAMPLES, SECOND_US, Readings, Samples
 from app.thermal.series import FloatArray, IntArray, SetAside, ZoneSeries
@@ -66,13 +67,13 @@ def to_series(
         if name in readings or name == "zone_temp_c" or name in heat.signals
     }
     temperature = traces["zone_temp_c"]
-    drivers = [traces[name] for name in heat.signals]
+    drivers = {name: traces[name] for name in heat.signals}
     step_us = round((step_minutes or _step_minutes(temperature, drivers)) * MINUTE_US)
     end_us = until_us
     mean_temperature = "zone_temp_c" in interval_means
     if mean_temperature and len(temperature.samples) and not end_exactly:
         end_us -= (until_us - int(temperature.samples.times_us[-1])) % step_us
-    grid_us = _grid_us([temperature, *drivers], end_us, step_us, days)
+    grid_us = _grid_us([temperature, *drivers.values()], end_us, step_us, days)
 
     def optional(name: str) -> FloatArray | None:
         own = _on_grid(name, traces[name], grid_us) if name in traces else None
@@ -91,7 +92,9 @@ def to_series(
         start_s=int(grid_us[0]) / SECOND_US,
         step_s=step_us / SECOND_US,
         timezone=timezone,
-        zone_temp_c=_zone_temp_c(temperature, grid_us, 0 if mean_temperature or ends_false else step_us),
+        zone_temp_c=_zone_temp_c(
+            temperature, grid_us, 0 if mean_temperature or ends_false else step_us
+        ),
         hvac_kw=heat_kw(heat, traces).means(grid_us),
         outdoor_temp_c=np.full(len(grid_us), np.nan) if outdoor_temp_c is None else outdoor_temp_c,
         solar_w_m2=None if solar_w_m2 is None else np.maximum(solar_w_m2, 0),
@@ -140,13 +143,17 @@ def _newest_us(readings: Readings) -> int:
     return (readings.span_us or (0, 0))[1]
 
 
-def _step_minutes(temperature: Trace, drivers: list[Trace]) -> int:
+def _step_minutes(temperature: Trace, drivers: dict[str, Trace]) -> int:
     """The step nearest to the slower of the temperature's log and the heat's."""
     interval_us = temperature.usual_us
     if temperature.on_change:
         interval_us = min(interval_us, _LONGEST_STEP_ON_CHANGE_US)
-    if all(driver.by_the_clock for driver in drivers):
-        interval_us = max(interval_us, min(driver.usual_us for driver in drivers))
+    if all(driver.by_the_clock for driver in drivers.values()):
+        interval_us = max(interval_us, min(driver.usual_us for driver in drivers.values()))
+    if "energy_kwh" in drivers:
+        # A step should hold a few counts of a coarse meter.
+        minutes = min(4 * coarse_count(drivers["energy_kwh"])[1], limits.SMOOTHED_STEP_MINUTES)
+        interval_us = max(interval_us, round(minutes * MINUTE_US))
     minutes = interval_us / MINUTE_US
     if minutes in _STEPS_OF_EXACT_LOGS_MINUTES:
         return int(minutes)

@@ -61,7 +61,7 @@ def counted(power_kw, count_kwh):
 
 def test_whole_counts_give_the_power_and_its_energy():
     power_kw = np.repeat([2.3, 0, 7.1, 4.0], 144)
-    heat_kw = to_series(counted(power_kw, 1), "UTC", heat=METER).hvac_kw[:-1]
+    heat_kw = to_series(counted(power_kw, 1), "UTC", heat=METER, step_minutes=5).hvac_kw[:-1]
     assert np.median(np.abs(heat_kw - power_kw)) < 0.1
     assert heat_kw.sum() / 12 == pytest.approx(power_kw.sum() / 12, abs=1)
 
