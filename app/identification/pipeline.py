@@ -189,14 +189,14 @@ class _Run:
             return Outcome(findings)
         self.progress("judging", 0.8)
         decision = decide(selection, series, self.active, method_was_set=self.method != "auto")
-        findings = decision.findings + findings
         if decision.report is None:
-            return Outcome(findings)
-        # A fault of the log goes before a refusal that is only its symptom.
+            return Outcome(decision.findings + findings)
+        # A fault of the log replaces the verdict, which is only its symptom.
         if decision.uninformative:
-            findings = fault_behind_no_response(series, self.active) + findings
-        elif self.active:
-            findings = unrelated_heat(series, self.active) + findings
+            fault = fault_behind_no_response(series, self.active)
+        else:
+            fault = unrelated_heat(series, self.active) if self.active else []
+        findings = (fault or decision.findings) + findings
         model = selection.candidates[0].fit.model
         return Outcome(findings, model, decision.report, diagnose(selection, series))
 

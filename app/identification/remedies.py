@@ -48,6 +48,9 @@ REMEDIES: dict[str, str | None] = {
     "coarse_meter": "Log the meter with more digits, or log its power instead.",
     "too_little_excitation": _EXPERIMENT,
     "response_uncertain": _EXPERIMENT,
+    "response_too_vague": _EXPERIMENT,
+    "contradicted_by_nudges": f"{_CHECK_HEAT_POINT} and shows all of its heat, and that `nudge_k` "
+    "is the offset that the thermostat got, at the time it got it.",
     "response_unsettled": "Wait for a few more days of readings. If something unusual happened in "
     "the newest days, exclude them.",
     "method_misses_response": "Use the method `auto`.",

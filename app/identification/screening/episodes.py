@@ -47,7 +47,7 @@ def without_episodes(screened: Screened) -> Screened:
     if share > limits.EPISODE_ERROR_SHARE:
         return screened
 
-    episodes = binary_dilation(np.abs(lost_kw) > least_kw / 2, iterations=1, mask=lost_kw != 0)
+    episodes = lost_kw != 0
     count, hours = len(true_runs(episodes)), float(episodes.sum() * series.step_h)
     energy_share = float(np.abs(lost_kw).sum() / size_kw.sum())
     found = finding(
@@ -82,9 +82,15 @@ def _undelivered_kw(model: ThermalModel, series: ZoneSeries, least_kw: float) ->
     extra_kw = _unlogged_heat_kw(model, series, least_kw / 2)
     extra_kw -= median_filter(extra_kw, series.steps_in(2 * limits.LONGEST_EPISODE_H) | 1)
     logged_kw = np.nan_to_num(series.hvac_kw)
-    lost_kw = np.clip(-extra_kw * np.sign(logged_kw), 0, np.abs(logged_kw))
-    episodes = binary_propagation(lost_kw > least_kw, mask=lost_kw > least_kw / 2)
-    return np.asarray(lost_kw * np.sign(logged_kw) * binary_dilation(episodes))
+    missing_kw = np.maximum(-extra_kw * np.sign(logged_kw), 0)
+    lost_kw = np.minimum(missing_kw, np.abs(logged_kw))
+    episodes = binary_dilation(binary_propagation(lost_kw > least_kw, mask=lost_kw > least_kw / 2))
+    for first, stop in true_runs(episodes):
+        # Deconvolution blurs an episode's edges, on which a fit relies. Restore them, same energy.
+        inside = lost_kw[first:stop] > lost_kw[first:stop].max() / 2
+        if inside.sum() > 2:
+            missing_kw[first:stop] = inside * missing_kw[first:stop].sum() / inside.sum()
+    return np.asarray(np.minimum(missing_kw, np.abs(logged_kw)) * np.sign(logged_kw) * episodes)
 
 
 def _unlogged_heat_kw(model: ThermalModel, series: ZoneSeries, step_kw: float) -> FloatArray:

@@ -74,7 +74,7 @@ def fault_behind_no_response(series: ZoneSeries, active: ActiveModel | None) -> 
     Tight control and unmeasured heat look the same as a wrong meter, so heat is blamed only on
     positive evidence: a flipped sign that fits, or an active model that it contradicts.
     """
-    if flipped := credible_model(replace(series, hvac_kw=-series.hvac_kw)):
+    if flipped := credible_model(replace(series, hvac_kw=-series.hvac_kw), beyond_doubt=True):
         message = (
             "The zone cools when the logged heat rises. With the heat's sign flipped, it behaves "
             "as a zone should."

@@ -19,10 +19,13 @@ def quick_fit(series: ZoneSeries) -> Fit | None:
         return None
 
 
-def credible_model(series: ZoneSeries) -> ThermalModel | None:
+def credible_model(series: ZoneSeries, *, beyond_doubt: bool = False) -> ThermalModel | None:
     """A quick fit, if the data shows the response to heat."""
     fit = quick_fit(series)
-    return fit.model if fit and Excitation.of(fit, _coarse(series)).enough else None
+    if fit is None:
+        return None
+    excitation = Excitation.of(fit, _coarse(series))
+    return fit.model if excitation.enough and not (beyond_doubt and excitation.doubt) else None
 
 
 def _coarse(series: ZoneSeries) -> ZoneSeries:

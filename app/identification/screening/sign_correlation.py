@@ -39,6 +39,3 @@ def correlation_lost(
         and now < kept_share * usual
         and sigmas > limits.LOST_IN_SIGMAS
     )
-
-
-lockstep, lockstep_votes = sign_correlation, sign_votes
