@@ -22,7 +22,8 @@ def without_ripple(screened: Screened, *, keep_step: bool) -> Screened:
     changes_kw = np.diff(series.hvac_kw)
     # White noise correlates successive changes negatively, by its variance.
     ripple_kw = float(np.sqrt(max(-np.nan_to_num(changes_kw[1:] * changes_kw[:-1]).mean(), 0)))
-    if ripple_kw <= limits.RARE_SHARE * np.nanstd(series.hvac_kw):
+    peak_kw = np.nanquantile(np.abs(series.hvac_kw), 1 - limits.RARE_SHARE)
+    if ripple_kw <= limits.LEAST_RIPPLE_SHARE * peak_kw:
         return screened
     smooth = _smoothed(series, ripple_kw)
     arx = OneStepArx.of(smooth, series.hvac_kw - smooth.hvac_kw, extra_lags=3)

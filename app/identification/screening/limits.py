@@ -120,6 +120,9 @@ ERROR_GROWTH = 1.4
 NOTICEABLE_FACTOR = 1.2
 """A change in the gain of heat. A smaller one leaves the model within a quarter of the truth."""
 
+LEAST_RIPPLE_SHARE = 0.05
+"""Share of the usual peak. Less does little harm, and is often a thermostat's real work."""
+
 CLEAR_SIGMAS = 5
 """Standard errors of such a change. About one sound window in a hundred passes both limits."""
 
@@ -146,4 +149,4 @@ COARSE_COUNT_MINUTES = 8
 """Minutes of peak power in one count of an energy meter. Beyond, it hides a plant's cycles."""
 
 SMOOTHED_STEP_MINUTES = 30
-"""Minutes. Smoothing blurs when heat starts and stops. At this step, that no longer biases a fit."""
+"""Minutes. Smoothing blurs when heat starts and stops. At this step, a fit tolerates that."""

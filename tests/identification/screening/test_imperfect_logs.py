@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from app.identification.pipeline import identify
+from app.measurements.grid.resampling import to_series
 from app.simulation import faults
 from app.simulation.buildings import MEDIUM
 from app.simulation.occupancy import HOME
@@ -50,9 +51,10 @@ def test_a_sound_log_draws_no_warning(house):
 
 
 def test_a_meter_of_whole_kwh_gives_a_right_model(house):
-    used_kwh = np.append(0, house.series.hvac_kw[:-1].cumsum()) * house.series.step_h
-    log = house.log(hvac_kw=None, energy_kwh=np.floor(used_kwh))
-    right(house, replace(log, heat=HeatSource(kind="energy_meter")))
+    series = house.simulated(step_minutes=5)
+    used_kwh = np.append(0, series.hvac_kw[:-1].cumsum()) * series.step_h
+    sent = readings_of(series, hvac_kw=None, energy_kwh=np.floor(used_kwh))
+    right(house, Log(sent, HeatSource(kind="energy_meter")))
 
 
 def test_noise_in_the_heat_is_smoothed(house):
@@ -108,7 +110,8 @@ def test_a_warm_duct_gives_no_heat_while_its_fan_is_off(house):
     series = house.simulated(thermostat=Thermostat(heating_kw=3.5, hysteresis_k=1), step_minutes=5)
     supply_c = series.zone_temp_c + 7 / (0.5 * 1.2 * 1.006)
     sent = readings_of(series, hvac_kw=None, supply_air_temp_c=supply_c, on_off=series.hvac_kw / 7)
-    right(house, Log(sent, HeatSource(kind="air", constant_airflow_m3_s=0.5)))
+    derived = to_series(sent, "UTC", heat=HeatSource(kind="air", constant_airflow_m3_s=0.5))
+    assert derived.hvac_kw == pytest.approx(series.hvac_kw)
 
 
 @pytest.mark.parametrize(
