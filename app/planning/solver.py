@@ -51,7 +51,7 @@ class Program:
         self._columns: list[FloatArray] = []
         self._rows: list[FloatArray] = []
         self._entries: list[list[Any]] = []
-        self._costs: list[list[Any]] = []
+        self._costs: list[list[Any]] = [[np.zeros(0, int), np.zeros(0)]]
         self._defined: list[IntArray] = []
 
     def columns(

@@ -1,11 +1,13 @@
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from app.planning import solver
-from tests.control.office import DAY, PATH, START, iso, warning_codes, weather
+from app.thermal.series import true_runs
+from tests.control.office import DAY, PAST, PATH, START, iso, warning_codes, weather
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
 
@@ -111,7 +113,8 @@ def test_bad_input_is_a_422_that_names_the_field(office):
 
 
 def test_a_solver_failure_is_an_error(office, monkeypatch: pytest.MonkeyPatch):
-    monkeypatch.setitem(solver._HIGHS_OPTIONS, "simplex_iteration_limit", 1)
+    for method in ("simplex", "ipm"):
+        monkeypatch.setitem(solver._HIGHS_OPTIONS, f"{method}_iteration_limit", 1)
     assert_problem(office.post("plans", **REQUEST), 503, "plan_not_solved")
 
 
@@ -124,3 +127,29 @@ def test_plans_asked_for_at_once_do_not_corrupt_each_other(office):
         at_once = list(pool.map(heat_kw, limits_c))
     assert np.array_equal(at_once, list(map(heat_kw, limits_c)))
     assert (np.diff(np.sum(at_once, axis=1)) > 0).all()
+
+
+def test_capacity_and_cop_default_to_what_the_zone_has_shown_and_been_told(office):
+    request = weather() | {"comfort_min_c": 27, "comfort_max_c": 30, "price_per_kwh": 1}
+    plan = office.ask("plans", **request)
+    assert plan["hvac_kw"].max() == approx(PAST.hvac_kw.max(), rel=0.05)
+    assert 0 < plan["usual"]["energy_kwh"] < plan["energy_kwh"]
+
+    heat = {"kind": "electric", "cop": 4, "mode": "heating"}
+    office.client.put(PATH, json={"heat": heat}).raise_for_status()
+    office.post_readings(
+        SimpleNamespace(times_s=PAST.times_s, electric_kw=PAST.hvac_kw / 4), ["electric_kw"]
+    )
+    office.add_version()
+    plan = office.ask("plans", **REQUEST)
+    assert plan["energy_kwh"] == approx(plan["hvac_kw"].sum() / 4 / 4)
+
+
+def test_a_heat_pump_starts_seldom_and_runs_long_enough(office):
+    plant = {"min_running_kw": 2, "min_run_minutes": 60}
+    request = REQUEST | weather(steps=32) | {"price_per_kwh": PRICES[:32].tolist()}
+    hvac_kw = office.ask("plans", **request, **plant)["hvac_kw"]
+    assert hvac_kw[hvac_kw > 0].min() >= 2
+    assert all(
+        stop - first >= 4 or first == 0 or stop == 32 for first, stop in true_runs(hvac_kw > 0)
+    )

@@ -121,7 +121,8 @@ def test_bad_input_names_its_field_and_a_solvers_failure_is_an_error(campus, mon
         campus.save(**SETTINGS)
     changed = campus.client.put(f"{SITE}/plan-settings", json={"replan_every_minutes": 0})
     assert field_of(changed) == "replan_every_minutes"
-    monkeypatch.setitem(solver._HIGHS_OPTIONS, "simplex_iteration_limit", 1)
+    for method in ("simplex", "ipm"):
+        monkeypatch.setitem(solver._HIGHS_OPTIONS, f"{method}_iteration_limit", 1)
     assert_problem(campus.ask(), 503, "plan_not_solved")
     monkeypatch.setattr("app.control.plans.site.MAX_ZONE_STEPS", 2 * DAY - 1)
     assert field_of(campus.ask()) == "outdoor_temp_c"

@@ -7,11 +7,15 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from app.planning import solver
+from app.planning.building import Building, BuildingZone, plan_building
 from app.planning.planner import plan_outputs
 from app.planning.problem import Caution, Plant, Rates, SiteProblem, ZoneProblem
+from app.planning.profile import Calendar
 from app.planning.recurrence import recurrence
 from app.planning.thermostats import following_setpoints_c, ramped_limits_c
+from app.planning.usage import learn_usage
 from app.simulation.buildings import HEAVY, LIGHT, MEDIUM, SLAB
+from app.simulation.zone import simulate
 from app.thermal.forecast import Responses
 from tests.planning.test_planner import DAY, HOURS, IN_USE
 from tests.support.reference_plan import ReferencePlan
@@ -96,3 +100,33 @@ def test_a_setpoint_meets_the_zone_before_the_heat_begins():
     limits_c, zone_temp_c = (np.full(4, 16.0), np.full(4, 28.0)), np.array([19, 18.5, 20, 19.5])
     heating_c, _ = following_setpoints_c(limits_c, zone_temp_c, np.eye(4)[2], lead_in=True)
     assert heating_c.tolist() == [16, 18.5, 20, 16]
+
+
+def test_heat_is_not_stored_all_night_for_a_plant_that_always_kept_its_setpoint():
+    series = simulate(days=7, step_minutes=15).series
+    usage = replace(learn_usage(series), hvac_range_kw=(0.0, 1.0))
+    calendar = Calendar(series.start_s, 3600, 0 * HOURS, "UTC")
+    cold_evening = replace(DAY.forecast, free_response_c=np.where(HOURS < 15, 21.0, 18.0))
+    bill = SiteProblem([], 1, np.full(24, 0.2))
+
+    def morning_kw(has_reserve: bool):
+        logs = replace(usage, heating=replace(usage.heating, has_reserve=has_reserve))
+        zone = BuildingZone("a", logs, calendar, Plant(0.0, 1.0), comfort_c=COMFORT_C)
+        zones = [replace(zone, forecast=cold_evening)]
+        return plan_building(Building(zones, bill, calendar, None)).courses["a"].hvac_kw[:14]
+
+    assert not morning_kw(has_reserve=True).any()
+    assert morning_kw(has_reserve=False).sum() > 2
+
+
+@pytest.mark.parametrize(("night_price", "stays"), [(0.19, True), (0.02, False)])
+def test_a_small_saving_leaves_the_zones_on_the_plain_schedule(night_price, stays):
+    calendar = Calendar(0, 3600, 0 * HOURS, "UTC")
+    comfort_c = np.full(24, 19.0), np.full(24, 24.0)
+    zone = BuildingZone(
+        "a", None, calendar, Plant(0, 9), comfort_c=comfort_c, forecast=DAY.forecast
+    )
+    bill = SiteProblem([], 1, np.where(HOURS <= 12, night_price, 0.2))
+    plan = plan_building(Building([zone], bill, calendar, None))
+    assert plan.follows_baseline == stays
+    assert plan.score.cost == plan.baseline.cost if stays else plan.score.cost < plan.baseline.cost

@@ -109,7 +109,9 @@ def plant_of(
     lowest_kw, highest_kw = settings.hvac_min_kw, settings.hvac_max_kw
     least_kw = settings.min_running_kw or 0.0
     if usage:
-        cooling_kw, heating_kw = (kw and max(abs(kw), least_kw) for kw in usage.hvac_range_kw)
+        # Means over a logging step understate a plant that cycles.
+        logged_kw = map(abs, usage.hvac_range_kw)
+        cooling_kw, heating_kw = (max(kw, least_kw * (kw > least_kw / 2)) for kw in logged_kw)
         if highest_kw is None:
             highest_kw = max(heating_kw, lowest_kw or 0.0)
         if lowest_kw is None:
