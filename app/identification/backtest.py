@@ -1,7 +1,7 @@
 """Replay the service over a recording: would its models have been accepted, and how good?"""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from app.findings import Finding
 from app.identification.pipeline import Outcome, identify
 from app.identification.report import SCORED_HOURS, utc
+from app.identification.screening.signals import screen
 from app.thermal.evaluation.baselines import Arx, HourlyArx, last_value_errors
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors
 from app.thermal.forecast import HISTORY_DAYS
@@ -47,11 +48,16 @@ def walk_forward(
         folds.append(
             Fold(
                 training=series.part(split - train, split),
-                recorded=series.part(history_start, split + test + horizon),
+                recorded=_with_sound_weather(series.part(history_start, split + test + horizon)),
                 origins_s=series.times_s[origins],
             )
         )
     return folds
+
+
+def _with_sound_weather(series: ZoneSeries) -> ZoneSeries:
+    """A forecast is given the true weather, and a sensor's glitches are not that."""
+    return replace(series, outdoor_temp_c=screen(series).series.outdoor_temp_c)
 
 
 def pooled_rmse_k(errors: list[ForecastErrors], first_h: float) -> float:
@@ -105,17 +111,9 @@ def score(results: list[FoldResult]) -> Backtest:
     served = [result.fold for result in results if result.errors]
     forecasters = {
         "model": [result.errors for result in results if result.errors],
-        "hourly_arx": [
-            HourlyArx.by_least_squares(f.training).forecast_errors(
-                f.recorded, f.origins_s, HORIZON_H
-            )
-            for f in served
-        ],
+        "hourly_arx": [_errors_of_baseline(HourlyArx, fold) for fold in served],
         "last_value": [last_value_errors(f.recorded, f.origins_s, HORIZON_H) for f in served],
-        "least_squares": [
-            Arx.by_least_squares(f.training).forecast_errors(f.recorded, f.origins_s, HORIZON_H)
-            for f in served
-        ],
+        "least_squares": [_errors_of_baseline(Arx, fold) for fold in served],
     }
     return Backtest(
         folds=[_verdict(result) for result in results],
@@ -124,6 +122,11 @@ def score(results: list[FoldResult]) -> Backtest:
         },
         band_coverage=_by_hours(partial(band_coverage, results)),
     )
+
+
+def _errors_of_baseline(form: type[Arx] | type[HourlyArx], fold: Fold) -> ForecastErrors:
+    baseline = form.by_least_squares(_with_sound_weather(fold.training))
+    return baseline.forecast_errors(fold.recorded, fold.origins_s, HORIZON_H)
 
 
 def band_coverage(results: list[FoldResult], hours: float) -> float:

@@ -30,6 +30,7 @@ def test_bands_cover_nine_in_ten_unseen_errors_and_the_baselines_are_beaten():
         assert band_coverage(results, hours) == pytest.approx(0.9, abs=0.06)
     rmse_k = {name: by_hours["24"] for name, by_hours in score(results).rmse_k.items()}
     assert rmse_k["model"] < 0.7 * min(rmse_k["last_value"], rmse_k["least_squares"])
+    assert rmse_k["model"] < rmse_k["hourly_arx"]
 
 
 @pytest.mark.parametrize("method", ["spdir", "multilag"])
