@@ -61,7 +61,8 @@ class NudgeEvidence:
         # Quiet times of day tell more.
         squares = (temperature - model) ** 2 + 1e-12
         nudge /= time_of_day_means(squares, series.hour_of_week[known]) + squares.mean()
-        return cls(*(np.bincount(block[known], nudge * y)[nudged] for y in (temperature, model)))
+        sums = (np.bincount(block[known], nudge * each)[nudged] for each in (temperature, model))
+        return cls(*(each.astype(float) for each in sums))
 
     @property
     def factor(self) -> float | None:

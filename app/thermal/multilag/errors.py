@@ -1,4 +1,4 @@
-"""Errors hours ahead, which tell what weather and schedule terms forecast well."""
+"""Errors hours ahead, which tell what forecasts well."""
 
 import numpy as np
 

@@ -41,7 +41,7 @@ _SCHEDULE_RIDGE = 3e-3
 
 
 def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
-    """Fit the response to heat on one-step errors, then weather and schedule on longer ones.
+    """Fit the response to heat, then weather and schedule on errors hours ahead.
 
     Steps under five minutes are coarsened to it, unless `keep_step`.
     """

@@ -116,7 +116,7 @@ def start_terms(series: ZoneSeries, stretches: list[slice]) -> FloatArray:
     elapsed_h = np.zeros(len(series))
     for samples in stretches:
         elapsed_h[samples] = series.step_h * np.arange(samples.stop - samples.start)
-    return np.exp(-elapsed_h / np.array(_START_DECAYS_H)[:, None])
+    return np.asarray(np.exp(-elapsed_h / np.array(_START_DECAYS_H)[:, None]))
 
 
 def split_into_stretches(series: ZoneSeries, *regressors: FloatArray) -> list[Stretch]:
