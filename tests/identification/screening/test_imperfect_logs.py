@@ -70,7 +70,11 @@ def test_heat_for_a_tank_is_taken_out_and_shown(house, instead):
     changes = {start: unheated for start, _ in episodes} | {end: BUILDING for _, end in episodes}
     series = house.simulated(changes=changes) if instead else house.series
     log = Log(readings_of(faults.heat_to_a_tank(series, episodes, 7, instead=instead)))
-    shown = periods_in_days(found(right(house, log), "heat_diverted"))
+    outcome, sound = log.identified("multilag"), right(house, house.log())
+    assert outcome.accepted
+    ratios = response_ratios(outcome, house, log) / response_ratios(sound, house, log)
+    assert ratios == pytest.approx(1, abs=0.15)
+    shown = periods_in_days(found(outcome, "heat_diverted"))
     np.testing.assert_allclose(shown, episodes, atol=0.5 / 24)
 
 
