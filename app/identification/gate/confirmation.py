@@ -12,11 +12,6 @@ from app.thermal.nudges import CONFIDENCE, USUAL_HOLD_H, NudgeEvidence
 from app.thermal.series import ZoneSeries
 from app.thermal.state_space import StateSpace
 
-_REMEDY = (
-    "Check that the heat point is this zone's and shows all of its heat, and that `nudge_k` is "
-    "the offset that the thermostat got, at the time it got it."
-)
-
 
 class Confirmation(BaseModel):
     """What random nudges of the setpoint say about the response to heat.
@@ -66,4 +61,4 @@ def _contradiction(evidence: NudgeEvidence | None, over_h: float) -> list[Findin
         else "The nudges moved the temperature one way, and the logged heat the other."
     )
     figures = {"factor": factor, "over_h": over_h}
-    return [finding("refusal", "contradicted_by_nudges", message, remedy=_REMEDY, **figures)]
+    return [finding("refusal", "contradicted_by_nudges", message, **figures)]

@@ -12,7 +12,7 @@ import numpy as np
 from app.findings import Finding
 from app.identification.balance import Balance, changes, rms
 from app.identification.gate import limits
-from app.identification.remedies import REMEDIES, finding
+from app.identification.remedies import finding
 from app.thermal.inputs import HVAC
 from app.thermal.model import Fit
 from app.thermal.series import ZoneSeries
@@ -116,8 +116,7 @@ def excitation_findings(reference: Fit, series: ZoneSeries) -> list[Finding]:
         return [finding("refusal", "too_little_excitation", found.lack, **evidence)]
     if found.too_vague:
         message = f"{found.doubt} That is too vague to plan with."
-        remedy = REMEDIES["response_uncertain"]
-        return [finding("warning", "response_too_vague", message, remedy=remedy, **evidence)]
+        return [finding("warning", "response_too_vague", message, **evidence)]
     if found.doubt:
         return [finding("warning", "response_uncertain", found.doubt, **evidence)]
     return []
