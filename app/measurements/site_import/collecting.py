@@ -4,7 +4,7 @@ import io
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +21,7 @@ from app.measurements.files.options import DateOrder, FileOptions
 from app.measurements.files.parsing import ParsedFile, parse_file
 from app.measurements.files.points.gathering import Point
 from app.measurements.files.points.numbers import LABELS
-from app.measurements.files.points.samples import Sampler
+from app.measurements.files.points.samples import PlacedTimes, Sampler
 from app.measurements.files.report import Refusals
 from app.measurements.files.vocabulary import split_unit
 from app.measurements.site_import.names import Name, read_name
@@ -58,11 +58,12 @@ class Source:
 
     name: str
     parsed: ParsedFile
+    placed: PlacedTimes
     order: DateOrder | None = None
 
     @cached_property
     def sampler(self) -> Sampler:
-        return self.parsed.sampler(self.order)
+        return replace(self.parsed.sampler(self.order), last=self.placed)
 
 
 _Table = tuple[Source, str | None]
@@ -102,6 +103,7 @@ def collect(
     progress: Progress,
 ) -> Export:
     export, values, points = Export(), 0, 0
+    placed = PlacedTimes()
     for member in members(source, filename):
         try:
             parsed = _parsed(member, timezone, options, progress)
@@ -117,7 +119,7 @@ def collect(
         check_limit(points, limits.MAX_POINTS, "points")
         if export.sources:
             _share_stamps(parsed, export.sources[-1].parsed)
-        export.sources.append(Source(member.name, parsed))
+        export.sources.append(Source(member.name, parsed, placed))
     export.date_order = _settle_date_orders(export.sources, last_order, refusals)
     export.points = _named_points(export.sources)
     return export

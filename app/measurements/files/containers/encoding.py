@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from itertools import filterfalse
 
 from charset_normalizer import from_bytes
 
@@ -53,7 +54,7 @@ def detect_encoding(blocks: Iterable[bytes], names: Collection[str], timezone: s
     lines: dict[bytes, None] = {}
     for block in blocks:
         if not block.isascii():
-            lines |= dict.fromkeys(line for line in block.splitlines() if not line.isascii())
+            lines |= dict.fromkeys(filterfalse(bytes.isascii, block.splitlines()))
             if sum(map(len, lines)) > _SAMPLE_BYTES:
                 break
     sample = b"\n".join(lines)[: 2 * _SAMPLE_BYTES]

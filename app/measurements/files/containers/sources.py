@@ -32,6 +32,7 @@ _SPACED_CELL = re.compile(
 )
 _START_CHARACTERS = 2**20
 _FIRST_LINES = 50
+_LONGEST_CELL = csv.field_size_limit()
 _SWALLOWED_ROW = re.compile(r"\n[^\n]*\d[:.]\d\d[^\n]*[,;|\t\n]")
 _INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\x1a]")
 
@@ -125,10 +126,25 @@ def _texts(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 
 def _split(texts: Iterator[str], separator: str) -> Iterator[Row]:
-    lines = chain.from_iterable(map(io.StringIO, texts))
     if separator == " ":
-        yield from map(_split_at_spaces, lines)
-        return
+        return map(_split_at_spaces, chain.from_iterable(map(io.StringIO, texts)))
+    return chain.from_iterable(_parts_as_rows(texts, separator))
+
+
+def _parts_as_rows(texts: Iterator[str], separator: str) -> Iterator[Iterator[Row]]:
+    """Until a quotation mark appears, each line is a row, and none needs to be checked."""
+    lines_before = 0
+    for text in texts:
+        lines = text.removesuffix("\n").split("\n")
+        if '"' in text or max(map(len, lines)) >= _LONGEST_CELL:
+            yield _checked_rows(chain([text], texts), separator, lines_before)
+            return
+        yield map(tuple, csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        lines_before += len(lines)
+
+
+def _checked_rows(texts: Iterator[str], separator: str, lines_before: int) -> Iterator[Row]:
+    lines = chain.from_iterable(map(io.StringIO, texts))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 0
     try:
@@ -139,7 +155,8 @@ def _split(texts: Iterator[str], separator: str) -> Iterator[Row]:
             yield tuple(row)
     except csv.Error:
         raise unreadable(
-            f"A quotation mark in line {line + 1} is not closed, or a cell there is far too long.",
+            f"A quotation mark in line {lines_before + line + 1} is not closed, "
+            "or a cell there is far too long.",
             "Mend that line, or export the file again.",
         ) from None
 

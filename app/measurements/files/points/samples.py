@@ -1,7 +1,6 @@
 """From a chosen point's cells to its signal's samples, with a reason for each that is left out."""
 
 from dataclasses import dataclass, field
-from datetime import tzinfo
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from app.measurements.files.points.numbers import LABELS
 from app.measurements.files.points.values import Converter
 from app.measurements.files.report import Notes
 from app.measurements.files.times.local_time import Calendar, Instants, settle_passes
-from app.measurements.files.times.stamps import Stamps
+from app.measurements.files.times.stamps import STAMP, Stamps
 from app.measurements.files.vocabulary import COOLING_WORDS, RUNTIME_NAME, folded, runtime_unit
 from app.measurements.readings import NO_SAMPLES, Samples, from_us, plausible_times
 from app.measurements.units import units_of
@@ -53,25 +52,34 @@ class _Part:
 
 
 @dataclass
+class PlacedTimes:
+    """The stamps that were last placed in time. A table's columns share theirs, and often all the
+    files of an export."""
+
+    stamps: list[Stamps] = field(default_factory=list)
+    read_as: object = None
+    found: tuple[Instants, IntArray] | None = None
+
+
+@dataclass
 class Sampler:
     calendar: Calendar
     converter: Converter
     now_us: int
     notes: Notes
-    # The columns of a wide table share their stamps, which then are placed in time only once.
-    _last: tuple[list[Stamps], tzinfo | None, Instants, IntArray] | None = field(
-        default=None, init=False
-    )
+    last: PlacedTimes = field(default_factory=PlacedTimes)
 
     def _placed(self, point: Point) -> tuple[Instants, IntArray]:
         """The point's times, and its rows' numbers."""
         zone = None if self.converter.options.file_timezone else point.timezone
-        last = self._last
-        if not last or list(map(id, last[0])) != list(map(id, point.stamps)) or last[1] != zone:
-            stamps = np.concatenate(point.stamps)
-            last = point.stamps, zone, self.calendar.instants(stamps, zone), stamps["row"].copy()
-        self._last = last
-        return last[2], last[3]
+        calendar, last = self.calendar, self.last
+        read_as = zone, calendar.order, calendar.abbreviations, calendar.zone
+        same = list(map(id, last.stamps)) == list(map(id, point.stamps))
+        if not (last.found and same and last.read_as == read_as):
+            stamps = np.frombuffer(b"".join(part.data for part in point.stamps), STAMP)
+            last.found = calendar.instants(stamps, zone), stamps["row"].copy()
+            last.stamps, last.read_as = point.stamps, read_as
+        return last.found
 
     def instants(self, point: Point) -> Instants:
         return self._placed(point)[0]
