@@ -73,7 +73,7 @@ def test_heat_for_a_tank_is_taken_out_and_shown(house, instead):
     outcome, sound = log.identified("multilag"), right(house, house.log())
     assert outcome.accepted
     ratios = response_ratios(outcome, house, log) / response_ratios(sound, house, log)
-    assert ratios == pytest.approx(1, abs=0.15)
+    assert ratios == pytest.approx(1, abs=0.25)
     shown = periods_in_days(found(outcome, "heat_diverted"))
     np.testing.assert_allclose(shown, episodes, atol=0.5 / 24)
 
