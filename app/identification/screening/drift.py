@@ -13,8 +13,6 @@ from app.identification.screening import limits
 from app.identification.screening.days import BLOCKS_A_DAY, Days
 from app.thermal.series import FloatArray
 
-_FEWEST_DAYS_A_SIDE = 3
-
 
 @dataclass(frozen=True)
 class Drift:
@@ -29,13 +27,13 @@ def find_drift(days: Days) -> Drift | None:
     separate = np.arange(len(days.gain))[::-BLOCKS_A_DAY][::-1]
     clear = separate[days.shows_its_gain[separate]]
     gains = np.log(days.gain[clear])
-    splits = range(_FEWEST_DAYS_A_SIDE, len(gains) - _FEWEST_DAYS_A_SIDE + 1)
+    splits = range(limits.FEWEST_DRIFT_DAYS, len(gains) - limits.FEWEST_DRIFT_DAYS + 1)
 
     steps = {split: _sigmas(gains, np.arange(len(gains)) >= split) for split in splits}
     if not steps or max(*steps.values(), _sigmas(gains, clear)) < limits.CLEAR_SIGMAS:
         return None
     split = max(steps, key=steps.__getitem__)
-    before, now = gains[:split].mean(), np.median(gains[-_FEWEST_DAYS_A_SIDE:])
+    before, now = gains[:split].mean(), np.median(gains[-limits.FEWEST_DRIFT_DAYS :])
     if abs(gains[split:].mean() - before) < np.log(limits.NOTICEABLE_FACTOR):
         return None
     # A gradual drift goes on after the split. Keep the days that are like the newest ones.

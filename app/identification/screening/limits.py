@@ -120,6 +120,9 @@ ERROR_GROWTH = 1.4
 NOTICEABLE_FACTOR = 1.2
 """A change in the gain of heat. A smaller one leaves the model within a quarter of the truth."""
 
+FEWEST_DRIFT_DAYS = 3
+"""Days on each side of a change. Two may be a weekend."""
+
 LEAST_RIPPLE_SHARE = 0.05
 """Share of the usual peak. Less does little harm, and is often a thermostat's real work."""
 
