@@ -25,7 +25,7 @@ RUN = {
 TRUST = {
     "confirmed": Label("Confirmed", "good"),
     "accepted": Label("Accepted", "good"),
-    "warned": Label("Has warnings", "warn"),
+    "warned": Label("Accepted with warnings", "warn"),
     "outdated": Label("Last run refused", "warn"),
     "drifting": Label("Drifting", "bad"),
     "withheld": Label("Withheld", "bad"),

@@ -30,6 +30,7 @@ router = dashboard_router()
 _STEP_MINUTES = 30
 _STEPS_A_DAY = 24 * 60 // _STEP_MINUTES
 _DAYS_SEARCHED_FOR_WEATHER = 14
+_SHOWN_OTHERWISE = ("no_active_model", "readings_old")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ def show_site_plan(view: SiteReader) -> Response:
         shown=shown,
         plan=plan,
         chart=power_chart(plan, view.show),
+        warned=[
+            (name, warning)
+            for name in names
+            for warning in plan.zones[name].warnings
+            if warning.code not in _SHOWN_OTHERWISE
+        ],
         sketches={name: setpoints_sketch(plan, plan.zones[name], view.show) for name in names},
     )
 

@@ -13,7 +13,7 @@ from app.control.trials.tables import Trial
 from app.control.trials.trials import view_of
 from app.database.base import utc_now
 from app.database.connection import Database
-from app.feeds.tables import Price
+from app.feeds.tables import Forecast, Price
 from app.training.tables import PENDING, Run
 from app.versions.tables import ActiveVersion
 from app.zones.tables import Site, Zone
@@ -47,6 +47,7 @@ class SiteState:
     training: bool
     live: bool
     priced: bool
+    has_weather: bool
     trial_status: str | None
     settings: SitePlanSettings
 
@@ -60,6 +61,7 @@ class SiteState:
         )
         trials = select(Trial).filter_by(site_id=site.id).order_by(Trial.id.desc())
         runs = select(Run.id).join(Zone, Zone.id == Run.zone_id).where(Zone.site_id == site.id)
+        forecasts = select(Forecast.site_id).filter_by(site_id=site.id).limit(1)
         with database.read() as session:
             of_site = counts.select_from(Zone).outerjoin(ActiveVersion)
             zones, models, newest = session.execute(of_site.where(Zone.site_id == site.id)).one()
@@ -72,6 +74,7 @@ class SiteState:
                 training=pending_runs(session, site.id) > 0,
                 live=newest is not None and now - newest < _LIVE_WITHIN,
                 priced=bool(settings.tariff or session.scalar(dated)),
+                has_weather=bool(site.weather_source or session.scalar(forecasts)),
                 trial_status=view_of(trial, site).status if trial else None,
                 settings=settings,
             )
@@ -90,12 +93,12 @@ class SiteState:
             "Building": self.models > 0,
             "Settings": self.can_plan,
             "Plan": self.replanning and self.can_plan,
-            "Control": self.replanning and self.live,
+            "Control": self.replanning and self.has_weather and self.live,
             "Trial": self.trial_status == "finished",
         }[tab]
 
     def next_step(self, tab: str | None = None) -> Step:
-        """For someone who is on this tab. Looking at the plan leaves no record, so it counts."""
+        """For someone who is on this tab. Being on or past the plan counts as seeing it."""
         if not self.zones:
             return Step("Import the building's export from its BMS.", "Import", "/import")
         if not self.models and not (self.training and not self.can_plan):
@@ -106,15 +109,19 @@ class SiteState:
             return Step("See tomorrow's plan against the usual day.", "See the plan", "/plan")
         if not self.replanning:
             return Step("Turn on replanning, and connect the BMS.", "Set up control", "/control")
-        if not self.live and self.trial_status is None and tab not in ("Control", "Trial"):
+        if self.trial_status == "finished":
+            text = "Give the owner the trial's result."
+            return Step(text, "Download the report", "/report", "read")
+        if not self.has_weather:
+            text = "Turn on the weather, or have the BMS send a forecast. Control needs one."
+            return Step(text, "Open the settings", "/settings")
+        if not self.live:
             text = "Have the BMS send live readings. Until then, zones stay on their schedule."
             return Step(text, "Connect the BMS", "/control")
         if self.trial_status is None:
             text = "Once the BMS follows the setpoints, start a trial to measure the saving."
             return Step(text, "Open trials", "/trials")
-        if self.trial_status != "finished":
-            return Step("Let the trial run to its end.", "Follow the trial", "/trials", "read")
-        return Step("Give the owner the trial's result.", "Download the report", "/report", "read")
+        return Step("Let the trial run to its end.", "Follow the trial", "/trials", "read")
 
     def _towards_a_model(self) -> Step:
         if self.training:

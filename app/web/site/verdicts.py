@@ -1,6 +1,6 @@
 """Which of a site's zones have a model, how far to trust each, and what the others need."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from app.versions.tables import ActiveVersion, Version
 from app.zones.heat_source import HeatSource
 from app.zones.tables import Site, Zone
 
+_MOST_SHARED = 5
 _TRAIN = "Train all zones."
 _RATE = (
     "Enter the rated output or the COP in the zone's settings. Until then its heat is not known in "
@@ -52,10 +53,14 @@ class Need:
 
 @dataclass(frozen=True)
 class Verdicts:
-    """`needs` is by remedy, the one that helps most zones first."""
+    """`needs` is by remedy, the one that helps most zones first.
+
+    `shared_warnings` counts the zones of each warning that several have, such as on the weather.
+    """
 
     zones: list[Verdict]
     needs: dict[str, list[Need]]
+    shared_warnings: dict[str, int]
 
     @property
     def models(self) -> int:
@@ -76,6 +81,9 @@ def site_verdicts(session: Session, caller: Caller, site: Site) -> Verdicts:
     rows = {row.name: row for row in session.execute(versions)}
     last_ids = [z.last_training.id for z in healths if z.last_training and not z.active_version]
     findings = dict(session.execute(select(Run.id, Run.findings).where(Run.id.in_(last_ids))).all())
+    warnings = {name: _warnings(row.findings or []) for name, row in rows.items()}
+    counts = Counter(message for messages in warnings.values() for message in messages)
+    shared = {message: count for message, count in counts.most_common(_MOST_SHARED) if count > 2}
     zones, needs = [], defaultdict(list)
     for health in healths:
         if (row := rows.get(health.zone)) is None:  # It was deleted between the two queries.
@@ -94,19 +102,18 @@ def site_verdicts(session: Session, caller: Caller, site: Site) -> Verdicts:
             zones.append(Verdict(health, "withheld", changed.message))
             needs[changed.remedy or _TRAIN].append(Need(health.zone, changed.message, "/versions"))
         else:
-            zones.append(_of_model(health, row.report, row.findings))
+            zones.append(_of_model(health, row.report, warnings[health.zone], shared))
             if not heat.in_kw:
                 why = f"Its model is per {heat.unit}."
                 needs[_RATE].append(Need(health.zone, why, "/settings"))
-    return Verdicts(zones, dict(sorted(needs.items(), key=lambda item: -len(item[1]))))
+    return Verdicts(zones, dict(sorted(needs.items(), key=lambda item: -len(item[1]))), shared)
 
 
-def _of_model(health: ZoneHealth, report: dict[str, Any], findings: list[Any]) -> Verdict:
-    warnings = [f for f in _of_severity(findings, "warning") if f.code != "heat_not_rated"]
-    trust, remark = "accepted", None
-    if warnings:
-        more = f" Its run has {len(warnings)} warnings." if warnings[1:] else ""
-        trust, remark = "warned", warnings[0].message + more
+def _of_model(
+    health: ZoneHealth, report: dict[str, Any], warnings: list[str], shared: dict[str, int]
+) -> Verdict:
+    trust = "warned" if warnings else "accepted"
+    remark = " ".join(message for message in warnings if message not in shared) or None
     if report.get("confirmation", {}).get("status") == "confirmed":
         trust = "confirmed"
     if health.last_training and health.last_training.reason:
@@ -122,6 +129,12 @@ def _of_model(health: ZoneHealth, report: dict[str, Any], findings: list[Any]) -
         validation["rmse_k"]["24"],
         validation["last_value_rmse_k"]["24"],
     )
+
+
+def _warnings(findings: list[Any]) -> list[str]:
+    """Heat without a rating is listed as a need instead."""
+    warnings = _of_severity(findings, "warning")
+    return list(dict.fromkeys(each.message for each in warnings if each.code != "heat_not_rated"))
 
 
 def _of_severity(findings: list[Any], severity: str) -> list[Finding]:
