@@ -78,6 +78,6 @@ class Bms:
         held: dict[str, tuple[FloatArray, FloatArray]] = {
             name: (np.array([until_s]), np.array([zone["heating_setpoint_c"]]))
             for name, zone in self.call("GET", "/setpoints")["zones"].items()
-            if zone["source"] == "plan"
+            if zone["source"] == "plan" or zone["nudge_k"]
         }
         self.library.run_until(until_s, held)

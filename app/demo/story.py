@@ -55,7 +55,12 @@ def tell(bms: Bms, trial_days: int, say: Say) -> None:
     say(_verdict("The meter", training["meter_model"]))
 
     say(f"\n3. With comfort hours and a tariff, a trial runs over the last {trial_days} days.")
-    say(_indented("On days drawn at random, the simulated thermostats follow the service's plan."))
+    say(
+        _indented(
+            "On days drawn at random, the simulated thermostats follow a plan that the demo asks "
+            "for at midnight. The days are past, so the trial warns that it served none itself."
+        )
+    )
     bms.call("PUT", "/plan-settings", _PLAN_SETTINGS)
     bms.call("PUT", "/v1/zones/Archive/plan-settings", _ARCHIVE_SETTINGS)
     result = _run_trial(bms, trial_days)

@@ -12,7 +12,7 @@ from app.thermal.series import ZoneSeries
 from app.web import words
 from app.web.charts.forecasts import held_out_chart
 from app.web.charts.models import step_response_chart, unmeasured_heat_map
-from app.web.charts.readings import readings_chart
+from app.web.charts.readings import SETPOINT_COLOURS, readings_chart
 from app.web.charts.spec import Chart, WeekMap
 from app.web.display import Display
 from app.zones.signals import MAIN_SIGNALS
@@ -56,7 +56,7 @@ class FitView:
         ]
         signals = {
             name: thinned(self.series.times_s, values, _POINTS)
-            for name in (*MAIN_SIGNALS, "setpoint_c")
+            for name in (*MAIN_SIGNALS, *SETPOINT_COLOURS)
             if (values := getattr(self.series, name)) is not None
         }
         return readings_chart(signals, self.show, left_out=left_out)

@@ -53,5 +53,14 @@ def visit_as(client, key_headers):
 
 
 @pytest.fixture
+def campus(client):
+    """The page of a site that holds `room`, `steady` and `empty`."""
+    client.put("/v1/sites/campus", json={"timezone": "Europe/Berlin"}).raise_for_status()
+    for zone in ("room", "steady", "empty"):
+        client.put(f"/v1/zones/{zone}", json={"site": "campus"}).raise_for_status()
+    return "/sites/campus"
+
+
+@pytest.fixture
 def admin(client):
     return Visit(client.app, ADMIN_KEY)

@@ -8,8 +8,9 @@ from app.web.routes import router
 from tests.support.problems import assert_problem
 from tests.support.processes import ADMIN_KEY
 
+NAMES = {"zone": "room", "site": "campus"}
 ROUTES = [
-    (method, re.sub(r"{\w+}", "1", each.original_route.path.replace("{zone}", "room")))
+    (method, re.sub(r"{(\w+)}", lambda name: NAMES.get(name[1], "1"), each.original_route.path))
     for each in iter_route_contexts(router.routes)
     for method in each.original_route.methods
     if not each.original_route.path.startswith(("/sign-in", "/static"))
@@ -45,21 +46,31 @@ def test_every_change_needs_this_sign_ins_token(admin, visit_as):
         assert_problem(admin.post(path, json={}), 403, "csrf_token_invalid")
 
 
-def test_a_reader_is_offered_no_change_and_can_make_none(visit_as):
+def test_a_reader_is_offered_no_change_and_can_make_none(visit_as, campus):
     reader = visit_as("read")
     for path in set(CHANGES) - {"/sign-out", "/unit"}:
         assert_problem(reader.post(path, json={}), 403, "scope_missing")
     assert reader.get("/zones/room/panels/plan").status_code == 403
     for path in ("/zones/room", "/zones/room/versions"):
         assert 'method="post" action="/zones' not in reader.read(path)
+    for tab in ("", "/settings", "/plan", "/control", "/trials"):
+        assert not re.search(
+            r'<button(?! name="unit"|>Sign out| type="b)', reader.read(campus + tab)
+        )
+    assert "needs the <code>control</code> scope" in reader.read(f"{campus}/panels/plan")
+    assert reader.get(f"{campus}/plan.csv").status_code == 409
 
 
-def test_a_sites_key_sees_no_other_zone(client, visit_as):
+def test_a_sites_key_sees_no_other_zone_or_site(client, visit_as, campus):
     client.put("/v1/sites/north", json={"timezone": "UTC"})
     north = visit_as("admin", site="north")
     assert "/zones/room" not in north.read("/")
+    assert campus not in north.read("/")
+    for name in ("campus", "unknown"):
+        answer = north.post("/new-site", json={"name": name, "timezone": "UTC"})
+        assert_problem(answer, 403, "outside_site")
     for method, path in ROUTES:
-        if path.startswith("/zones/"):
+        if path.startswith(("/zones/", "/sites/")):
             assert north.request(method, path, json={}).status_code == 403, path
     north.act("/new-zone", name="own", timezone="UTC")
     assert client.get("/v1/zones/own").json()["site"] == "north"

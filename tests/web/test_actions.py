@@ -13,12 +13,25 @@ def test_settings_take_a_heat_source_and_empty_fields_mean_none(admin, client):
     assert 'value="3.5 7.0"' in admin.read("/zones/room/settings")
 
 
+def test_an_empty_window_stays_automatic_and_interval_means_can_be_chosen(admin, client):
+    def saved(**form):
+        admin.act("/zones/room/settings", timezone="Europe/Berlin", method="auto", **form)
+        zone = client.get("/v1/zones/room").json()
+        return zone["window_chosen"], zone["interval_means"]
+
+    assert 'name="window_days" value=""' in admin.read("/zones/room/settings")
+    assert saved(**{"mean.hvac_kw": "end"}) == (False, {"hvac_kw": "end"})
+    assert 'value="end" selected' in admin.read("/zones/room/settings")
+    assert saved(window_days="28") == (True, {})
+    assert saved() == (False, {})
+
+
 def test_a_refused_form_names_the_cause_and_changes_nothing(admin, client):
     before = client.get("/v1/zones").json()
     for path, form, cause in [
         ("/new-zone", {"name": "room", "timezone": "UTC"}, "already"),
         ("/new-zone", {"name": "new", "timezone": "Berlin"}, "Europe/Berlin"),
-        ("/zones/room/settings", SETTINGS | {"heat.kind": "valve"}, "rated_kw"),
+        ("/zones/room/settings", SETTINGS | {"heat.kind": "electric"}, "mode"),
         ("/zones/room/exclusions", {"start": "2025-01-09T00:00", "end": "2025-01-08T00:00"}, "end"),
         ("/zones/room/deletion", {"name": "steady"}, "Nothing was deleted"),
     ]:

@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.processes import ADMIN_KEY
+from app.demo.export import sample_export
+from tests.support.processes import ADMIN_KEY, bearer
 from tests.training.examples import days
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -127,13 +128,81 @@ def test_from_an_export_to_a_pinned_model(start_server):
     assert (pinned["version"], pinned["pinned"]) == (1, True)
 
 
-def test_no_page_is_wider_than_a_phone(start_server):
+def fits_the_phone(page):
+    settled(page)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360, page.url
+
+
+def correct_the_import(page):
+    export = {"name": "library.csv", "mimeType": "text/csv", "buffer": sample_export().encode()}
+    page.get_by_label("Drop the building's export").set_input_files(export)
+    page.get_by_label("Change the zone Study").click()
+    press(page, "Leave this zone out")
+    expect(page.get_by_text("Found 2 zones")).to_be_visible()
+    page.get_by_label("Change the zone Hall").click()
+    page.get_by_role("dialog").get_by_label("Name").fill("Main hall")
+    press(page, "Apply")
+    expect(page.get_by_role("heading", name="Main hall")).to_be_visible()
+    page.get_by_label("Change Lounge.HTG-PWR").click()
+    page.get_by_label("It measures").select_option("")
+    press(page, "Apply")
+    expect(page.get_by_text("No heat found")).to_be_visible()
+
+
+def enter_the_tariff(page):
+    page.get_by_label("Price per kWh", exact=True).fill("0.1")
+    press(page, "Add a tariff period")
+    peak = page.locator("[data-rows=tariff] .period").last
+    for label, value in [("From", "07:00"), ("Until", "21:00"), ("Price per kWh", "0.3")]:
+        peak.get_by_label(label).fill(value)
+    press(page, "Save hours and tariff")
+
+
+def test_from_a_buildings_export_to_its_report_on_a_phone(start_server):
     server = start_server(scheduler_enabled=False)
     with watched_page(server, viewport={"width": 360, "height": 740}, has_touch=True) as page:
         page.goto(f"/sign-in#key={ADMIN_KEY}")
-        page.wait_for_url(f"{server.url}/")
+        press(page, "New site")
+        page.get_by_label("Name").fill("Town library")
+        page.get_by_label("Time zone").fill("Europe/Berlin")
+        press(page, "Create the site")
+        correct_the_import(page)
+        fits_the_phone(page)
+        press(page, "Store and train")
+        expect(page.get_by_text("1 of 2 zones has a model")).to_be_visible()
+        fits_the_phone(page)
+
+        press(page, "Open the settings")
+        fits_the_phone(page)
+        enter_the_tariff(page)
+        press(page, "See the plan")
+        expect(page.locator(".legendtext", has_text="The usual day")).to_be_visible()
+        fits_the_phone(page)
+
+        press(page, "Set up control")
+        page.get_by_label("Plan the site automatically").check()
+        press(page, "Save control")
+        expect(page.get_by_text("Setpoints now")).to_be_visible()
+        press(page, "Create a key")
+        key = page.locator("#secret").inner_text()
+        address = page.locator("pre").first.inner_text().removeprefix("GET ")
+        fits_the_phone(page)
+
+        page.get_by_role("link", name="Trial").first.click()
+        press(page, "Start the trial")
+        expect(page.get_by_text("No result yet")).to_be_visible()
+        fits_the_phone(page)
+        with page.expect_download() as download:
+            press(page, "Owner's report")
+        assert "Main hall" in download.value.path().read_text()
+
         tabs = [f"/zones/room{tab}" for tab in ("", "/versions", "/runs", "/runs/2", "/settings")]
         for path in ["/", *tabs, "/zones/steady/runs/4"]:
             page.goto(path)
-            settled(page)
-            assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+            fits_the_phone(page)
+
+    polled = server.client.get(address, headers=bearer(key)).json()
+    assert polled["zones"].keys() == {"Main hall", "Lounge"}
+    saved = server.client.get("/v1/sites/Town%20library/plan-settings").json()
+    assert [period["price_per_kwh"] for period in saved["tariff"]] == [0.1, 0.3]
+    assert saved["replan_every_minutes"] == 30

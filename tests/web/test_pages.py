@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 TYPED = "<img src=x onerror=alert(1)>/\"{{7*7}}'#?"
-TRIAL = {"comfort_min": 20, "comfort_max": 24, "hvac_min_kw": 0, "hvac_max_kw": 5, "price": 0.1}
+TERMS = {"comfort_min": 20, "comfort_max": 24, "hvac_min_kw": 0, "hvac_max_kw": 5, "price": 0.1}
 
 
 def zones_listed(page):
     return re.findall(r'<th scope="row"><a href="/zones/(.*?)"', page)
 
 
-def test_every_link_and_panel_of_every_page_answers(admin):
+def test_every_link_and_panel_of_every_page_answers(admin, campus):
     seen, waiting = set(), ["/"]
     while waiting:
         path = waiting.pop()
@@ -21,6 +21,7 @@ def test_every_link_and_panel_of_every_page_answers(admin):
             links = re.findall(r'(?:<a [^>]*href|data-panel)="(/[^"]*)"', admin.read(path))
             waiting += [link.replace("&amp;", "&") for link in links]
     assert {"/zones/room/runs/3", "/zones/room/panels/plan", "/zones/empty/versions"} <= seen
+    assert {f"{campus}/{tab}" for tab in ("import", "settings", "control", "trials")} <= seen
 
 
 def test_zones_that_need_attention_come_first_and_can_be_searched(admin, client):
@@ -108,17 +109,17 @@ def test_a_last_day_with_a_gap_is_not_filled_in(admin, client):
     assert "have a gap" in admin.read("/zones/room/panels/forecast")
 
 
-def test_a_trial_plan_takes_a_peak_that_runs_past_midnight(admin):
+def test_a_plan_that_is_tried_takes_a_peak_that_runs_past_midnight(admin):
     peak = {"peak_price": 0.4, "peak_from": 22, "peak_until": 2}
-    price = admin.traces("/zones/room/panels/plan", **TRIAL, **peak)["Price"]
+    price = admin.traces("/zones/room/panels/plan", **TERMS, **peak)["Price"]
     dear = {time[11:13] for time, value in zip(price["x"], price["y"], strict=True) if value > 0.1}
     assert dear == {"22", "23", "00", "01"}
-    assert "comfort_min_c" in admin.read("/zones/room/panels/plan", **TRIAL | {"comfort_min": 30})
+    assert "comfort_min_c" in admin.read("/zones/room/panels/plan", **TERMS | {"comfort_min": 30})
 
 
-def test_a_trial_plan_takes_a_peak_that_lasts_all_day(admin):
+def test_a_plan_that_is_tried_takes_a_peak_that_lasts_all_day(admin):
     peak = {"peak_price": 0.4, "peak_from": 0, "peak_until": 24}
-    assert set(admin.traces("/zones/room/panels/plan", **TRIAL, **peak)["Price"]["y"]) == {0.4}
+    assert set(admin.traces("/zones/room/panels/plan", **TERMS, **peak)["Price"]["y"]) == {0.4}
 
 
 def test_a_refused_run_gives_each_reason_and_remedy_and_marks_what_it_left_out(admin, client):
@@ -138,6 +139,15 @@ def test_too_little_excitation_leads_to_a_schedule_in_the_readers_unit(admin):
     assert {row.split(",")[1] for row in rows} == {"68.0", "72.0"}
 
 
+def test_a_withheld_version_is_named_and_its_figures_are_not_shown(admin, client):
+    client.put("/v1/zones/room", json={"heat": {"kind": "valve"}}).raise_for_status()
+    page = admin.read("/zones/room")
+    assert "is withheld" in page
+    assert "Rise after 4 h" not in page
+    assert "Withheld" in admin.read("/zones/room/versions")
+    assert "K/kW" in admin.read("/zones/room/runs/2")
+
+
 def test_a_wrong_address_gets_a_page_that_says_why(admin):
     for path, status in {
         "/zones/nowhere": 404,
@@ -148,6 +158,9 @@ def test_a_wrong_address_gets_a_page_that_says_why(admin):
         "/?page=0": 422,
     }.items():
         answer = admin.get(path)
-        assert (answer.status_code, "Back to the zones" in answer.text) == (status, True), path
+        assert (answer.status_code, "Back to the sites and zones" in answer.text) == (
+            status,
+            True,
+        ), path
     backwards = {"start": "2026-01-01 00:00", "end": "2020-01-01 00:00"}
     assert admin.traces("/zones/room/panels/readings", **backwards) == {}

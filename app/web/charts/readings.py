@@ -29,7 +29,7 @@ Signals = Mapping[str, tuple[FloatArray, FloatArray]]
 
 Span = tuple[datetime, datetime]
 
-_SETPOINTS = {"setpoint_c": GREY, "heating_setpoint_c": ORANGE, "cooling_setpoint_c": PURPLE}
+SETPOINT_COLOURS = {"setpoint_c": GREY, "heating_setpoint_c": ORANGE, "cooling_setpoint_c": PURPLE}
 
 
 def readings_chart(
@@ -50,7 +50,7 @@ def readings_chart(
 
     setpoint = [
         replace(each, dash="dot", width=1.2)
-        for name, colour in _SETPOINTS.items()
+        for name, colour in SETPOINT_COLOURS.items()
         for each in line(name, colour)
     ]
     plots = [

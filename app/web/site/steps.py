@@ -48,7 +48,7 @@ class SiteState:
     live: bool
     priced: bool
     has_weather: bool
-    trial_status: str | None
+    trial_statuses: frozenset[str]
     settings: SitePlanSettings
 
     @classmethod
@@ -59,13 +59,13 @@ class SiteState:
             func.count(ActiveVersion.number),
             func.max(Zone.newest_temperature_at),
         )
-        trials = select(Trial).filter_by(site_id=site.id).order_by(Trial.id.desc())
+        trials = select(Trial).where(Trial.site_id == site.id, Trial.arms != "")
         runs = select(Run.id).join(Zone, Zone.id == Run.zone_id).where(Zone.site_id == site.id)
         forecasts = select(Forecast.site_id).filter_by(site_id=site.id).limit(1)
         with database.read() as session:
             of_site = counts.select_from(Zone).outerjoin(ActiveVersion)
             zones, models, newest = session.execute(of_site.where(Zone.site_id == site.id)).one()
-            trial = session.scalar(trials.where(Trial.arms != "").limit(1))
+            statuses = [view_of(trial, site).status for trial in session.scalars(trials)]
             dated = select(Price.site_id).filter_by(site_id=site.id).limit(1)
             return cls(
                 zones,
@@ -75,7 +75,7 @@ class SiteState:
                 live=newest is not None and now - newest < _LIVE_WITHIN,
                 priced=bool(settings.tariff or session.scalar(dated)),
                 has_weather=bool(site.weather_source or session.scalar(forecasts)),
-                trial_status=view_of(trial, site).status if trial else None,
+                trial_statuses=frozenset(statuses),
                 settings=settings,
             )
 
@@ -86,6 +86,12 @@ class SiteState:
     @property
     def replanning(self) -> bool:
         return self.settings.replan_every_minutes is not None
+
+    @property
+    def trial_status(self) -> str | None:
+        """That of a trial that has not ended, if there is one."""
+        order = ("running", "scheduled", "finished")
+        return next((status for status in order if status in self.trial_statuses), None)
 
     def is_done(self, tab: str) -> bool:
         return {

@@ -42,6 +42,11 @@ def show_trials(view: SiteReader, trial: Serial | None = None) -> Response:
     )
 
 
+@router.get("/sites/{site}/panels/saving")
+def show_saving(view: SiteReader) -> Response:
+    return view.panel("saving_panel.html", result=_chosen(view, None)[1])
+
+
 @router.post("/sites/{site}/trials")
 def start_trial(view: SiteAdmin, form: TrialForm) -> Response:
     request = validated(TrialRequest, **dict(form))
@@ -76,10 +81,12 @@ def download_owners_report(view: SiteReader, trial: Serial | None = None) -> Res
 
 
 def _chosen(view: SiteViewing, trial_id: int | None) -> tuple[list[TrialView], TrialResult | None]:
-    """All trials, and the result of the one asked for, or else of the newest that has days."""
+    """All trials, and the result of the one asked for, or else of the newest that has begun."""
     with view.database.read() as session:
         trials = list_trials(session, view.caller, view.site.name).trials
-    trial_id = trial_id or next((trial.id for trial in trials if trial.days), None)
+    with_days = [trial for trial in trials if trial.days]
+    begun = [trial for trial in with_days if trial.status != "scheduled"]
+    trial_id = trial_id or next((trial.id for trial in begun or with_days), None)
     if trial_id is None:
         return trials, None
     return trials, trial_result(view.database, view.caller, view.site.name, trial_id)
