@@ -1,17 +1,23 @@
-"""The dashboard at size: a list of 1,000 zones, and a chart of a year logged each minute.
+"""The dashboard at size: each page's CPU time against that of the API call with the same facts.
 
-python -m benchmarks.dashboard
+python -m benchmarks.dashboard site    # a site of 200 zones
+python -m benchmarks.dashboard list    # 1,000 zones, and a year logged each minute
 """
 
+import argparse
 import threading
 import time
+from collections.abc import Callable
+from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from fastapi.testclient import TestClient
+from httpx import Response
 from sqlalchemy import select
 
 from app.database.base import utc_now
+from app.demo.export import sample_export
 from app.logs import configure_logs
 from app.monitoring.background import check_zones
 from app.monitoring.tables import HealthCheck
@@ -21,23 +27,20 @@ from app.simulation.zone import simulate
 from app.training.tables import Run
 from app.versions.serving import served_model
 from app.versions.store import store_version
+from app.versions.tables import Version
 from app.zones.tables import Zone
+from tests.control.campus import SETTINGS
 from tests.support.processes import ADMIN_KEY, bearer
 from tests.training.examples import days, store_zone, train
 from tests.web.visiting import Visit
 
+Pairs = dict[str, tuple[Callable[[], Response], Callable[[], Response]]]
+
 _ZONES = 1000
-_REPEATS = 9
-_PAIRS = {
-    "1,000 zones, against the API's plain list of them": ("/", "/v1/zones"),
-    "A year's chart, against two weeks'": (
-        "/zones/year/panels/readings?days=366",
-        "/zones/year/panels/readings?days=14",
-    ),
-}
+_SITE_ZONES = 200
 
 
-def fill(api: TestClient) -> None:
+def fill_list(api: TestClient) -> None:
     """Every zone but `year` gets a copy of one real zone's version, run and live errors."""
     database = api.app.state.database
     zone_id = store_zone(database, days(0, 14))
@@ -58,13 +61,87 @@ def fill(api: TestClient) -> None:
     store_zone(database, simulate(days=366, step_minutes=1).series, "year")
 
 
-def cpu_ms(client: TestClient, path: str) -> float:
+def list_pairs(api: TestClient, visit: Visit) -> Pairs:
+    fill_list(api)
+    readings = "/zones/year/panels/readings?days="
+    return {
+        "1,000 zones, against the API's plain list": (
+            partial(visit.get, "/"),
+            partial(api.get, "/v1/zones"),
+        ),
+        "A year's chart, against two weeks'": (
+            partial(visit.get, f"{readings}366"),
+            partial(visit.get, f"{readings}14"),
+        ),
+    }
+
+
+def large_export() -> str:
+    """The sample's first room, 200 times over: 600 points for three weeks, and the site's three."""
+    header, *rows = (line.split(",") for line in sample_export().splitlines())
+    names = [name.replace("Hall", f"VAV-{n}") for n in range(_SITE_ZONES) for name in header[1:4]]
+    lines = [[header[0], *names, *header[-3:]]]
+    lines += [[row[0], *row[1:4] * _SITE_ZONES, *row[-3:]] for row in rows]
+    return "\n".join(map(",".join, lines))
+
+
+def fill_site(api: TestClient, export: str) -> None:
+    """Every zone gets a copy of the first one's version."""
+    api.put("/v1/sites/large", json={"timezone": "Europe/Berlin"}).raise_for_status()
+    api.post("/v1/sites/large/imports?zones=auto", content=export).raise_for_status()
+    settings = SETTINGS | {"replan_every_minutes": 30}
+    api.put("/v1/sites/large/plan-settings", json=settings).raise_for_status()
+    train(api, "VAV-0")
+    database = api.app.state.database
+    with database.read() as session:
+        first = session.scalars(select(Version)).one()
+    model = served_model(database, first.zone_id).model
+    copied = {name: getattr(first, name) for name in ("window_end", "report", "settings")}
+    with database.write() as session:
+        for zone_id in session.scalars(select(Zone.id).where(Zone.id != first.zone_id)).all():
+            store_version(session, zone_id, model, **copied)
+            session.add(Run(zone_id=zone_id, trigger="schedule", status="accepted", version=1))
+
+
+def site_pairs(api: TestClient, visit: Visit) -> Pairs:
+    export, page, site = large_export(), "/sites/large", "/v1/sites/large"
+    fill_site(api, export)
+    plan = {"horizon_hours": 24.5, "outdoor_temp_c": 0, "solar_w_m2": 50}
+    return {
+        "Building, against the zones' health": (
+            partial(visit.get, page),
+            partial(api.get, "/v1/zone-health?site=large"),
+        ),
+        "Control, against the site's health": (
+            partial(visit.get, f"{page}/control"),
+            partial(api.get, f"{site}/health"),
+        ),
+        "Plan, against the API's plan": (
+            partial(visit.get, f"{page}/panels/plan"),
+            partial(api.post, f"{site}/plans", json=plan),
+        ),
+        "Import preview, against a dry run": (
+            partial(visit.post, f"{page}/import/preview", content=export),
+            partial(api.post, f"{site}/imports?zones=auto&dry_run=true", content=export),
+        ),
+    }
+
+
+def measured(request: Callable[[], Response]) -> tuple[float, float]:
+    """CPU ms of the server's own process, without the one that reads a file, and the kB sent."""
     started_s = time.process_time()
-    client.get(path, headers=bearer(ADMIN_KEY)).raise_for_status()
-    return 1000 * (time.process_time() - started_s)
+    answer = request().raise_for_status()
+    cpu_ms = 1000 * (time.process_time() - started_s)
+    if 'role="alert"' in answer.text:
+        raise RuntimeError(f"The page shows a refusal: {answer.text}")
+    return cpu_ms, len(answer.content) / 1000
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", choices=["site", "list"])
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
     with TemporaryDirectory() as folder:
         url = f"sqlite:///{folder}/zonelearn.db"
         settings = Settings(
@@ -72,13 +149,16 @@ def main() -> None:
         )
         configure_logs(settings)
         with TestClient(create_app(settings), headers=bearer(ADMIN_KEY)) as api:
-            fill(api)
-            visit = Visit(api.app, ADMIN_KEY)
-            for name, paths in _PAIRS.items():
-                times_ms = [[cpu_ms(visit, path) for path in paths] for _ in range(_REPEATS)]
-                ours, peers = np.median(times_ms, axis=0)
-                size_kb = len(visit.get(paths[0]).content) / 1000
-                print(f"{name}: {ours:.0f} / {peers:.0f} ms = {ours / peers:.1f}; {size_kb:.0f} kB")
+            pairs_of = site_pairs if arguments.case == "site" else list_pairs
+            for name, pair in pairs_of(api, Visit(api.app, ADMIN_KEY)).items():
+                first_ms, _ = measured(pair[0])
+                runs = [list(map(measured, pair)) for _ in range(arguments.repeats)]
+                (ours, size_kb), (peers, _) = np.median(runs, axis=0)
+                print(
+                    f"{name}: {ours:.0f} / {peers:.0f} ms = {ours / peers:.1f}; "
+                    f"the first time {first_ms:.0f} ms; {size_kb:.0f} kB",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

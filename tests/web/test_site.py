@@ -163,7 +163,7 @@ def test_closures_and_prices_can_be_added_and_deleted(admin, client, campus):
     assert client.get(f"/v1{campus}/prices").json()["prices"] == []
 
 
-def test_the_plan_runs_to_the_end_of_the_next_day_and_names_the_weather_that_it_assumes(admin, client, campus):
+def test_the_plan_covers_the_next_day_and_names_its_weather(admin, client, campus):
     admin.act(f"{campus}/plan-settings", **PLAN_FORM)
     stuck = {"start": "2025-01-21T00:00:00Z"}
     client.delete("/v1/zones/room/measurements", params=stuck).raise_for_status()
