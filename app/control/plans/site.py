@@ -21,7 +21,6 @@ from app.control.plan_settings import saved_settings, saved_site_settings
 from app.control.plans import inputs
 from app.control.predictions import load_weather, load_zone
 from app.control.schemas import ResponsesRequest
-from app.control.weekly import prices_per_kwh
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.errors import AppError, Conflict, InvalidInput
@@ -235,14 +234,18 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         plant = inputs.plant_of(database, profile, own, zone.usage, horizon.start, now_kw)
     except InvalidInput as error:
         raise Conflict("plant_limits_invalid", error.detail) from error
-    tariff = own.tariff if asked.request.price_per_kwh is None else None
+    prices = None
+    if own.tariff and asked.request.price_per_kwh is None:
+        prices = inputs.electricity_prices(
+            database, profile.site_id, own.tariff, horizon, profile.timezone
+        )
     member.version, member.warnings = forecast.version, forecast.warnings + vague
     member.zone = replace(
         zone,
         plant=plant,
         forecast=forecast.responses,
         band_margin=own.band_margin or 0.0,
-        price_per_kwh=prices_per_kwh(tariff, horizon, profile.timezone) if tariff else None,
+        price_per_kwh=prices,
     )
 
 

@@ -7,7 +7,6 @@ from app.control.plan_schemas import MAX_PLAN_STEPS, Plan, PlanRequest, PlanSett
 from app.control.plan_settings import saved_settings, saved_site_settings
 from app.control.plans import inputs
 from app.control.predictions import forecast_zone
-from app.control.weekly import prices_per_kwh
 from app.database.connection import Database
 from app.planning.building import usual_outputs_kw
 from app.planning.planner import plan_outputs
@@ -31,10 +30,8 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
     comfort_c = _comfort_limits_c(zone, request, settings, horizon)
     if request.price_per_kwh is not None:
         prices = horizon.per_step(request.price_per_kwh)
-    elif settings.tariff:
-        prices = prices_per_kwh(settings.tariff, horizon, zone.timezone)
     else:
-        tariff = of_site.tariff
+        tariff = settings.tariff or of_site.tariff
         prices = inputs.electricity_prices(database, zone.site_id, tariff, horizon, zone.timezone)
     if np.isnan(prices).any():
         raise field_error("price_per_kwh", _required_unless_saved("tariff"))
