@@ -25,7 +25,8 @@ def credible_model(series: ZoneSeries, *, beyond_doubt: bool = False) -> Thermal
     if fit is None:
         return None
     excitation = Excitation.of(fit, _coarse(series))
-    return fit.model if excitation.enough and not (beyond_doubt and excitation.doubt) else None
+    unsure = excitation.too_vague or (beyond_doubt and excitation.doubt)
+    return fit.model if excitation.enough and not unsure else None
 
 
 def _coarse(series: ZoneSeries) -> ZoneSeries:
