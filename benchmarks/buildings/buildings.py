@@ -117,7 +117,7 @@ GROUPS = {
         _moved("radiant", "pittsburgh", _PITTSBURGH, 5, weeks_later=-1, seed=8),
         _moved("medium", "fresno", _FRESNO, 8, weeks_later=5, seed=9),
         Building(
-            "mall", "model/RefBldgStripMallNew2004_Chicago.idf", CHICAGO, probes="Store1", **_SHOP
+            "mall", "model/RefBldgStripMallNew2004_Chicago.idf", CHICAGO, probes="store1", **_SHOP
         ),
     ],
     "nudged": [
