@@ -66,8 +66,9 @@ def tell(bms: Bms, trial_days: int, say: Say) -> None:
     result = _run_trial(bms, trial_days)
     say(_indented(f"From the simulated meter: {result['summary']}"))
     if energy := result["energy_saving_percent"]:
-        more = "less" if energy["value"] >= 0 else "more"
-        say(_indented(f"Plans used {abs(energy['value']):.1f}% {more} energy."))
+        change, least, most = (-energy[name] for name in ("value", "upper", "lower"))
+        interval = f"90% interval {least:+.1f} to {most:+.1f}%"
+        say(_indented(f"The energy used changed by {change:+.1f}% ({interval})."))
 
     say("\n4. Replanning and nudges are turned on. The BMS now fetches its setpoints.")
     bms.library.run_until(time.time())

@@ -22,6 +22,11 @@ OFFLINE = [
     "--no-first-run",
 ]
 PATIENCE_MS = 90_000
+DROP_A_FILE = """text => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], "library.csv"));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="No chromium on PATH.")
 expect.set_options(timeout=PATIENCE_MS)
@@ -134,8 +139,8 @@ def fits_the_phone(page):
 
 
 def correct_the_import(page):
-    export = {"name": "library.csv", "mimeType": "text/csv", "buffer": sample_export().encode()}
-    page.get_by_label("Drop the building's export").set_input_files(export)
+    expect(page.get_by_label("Drop the building's export")).to_be_visible()
+    page.evaluate(DROP_A_FILE, sample_export())
     page.get_by_label("Change the zone Study").click()
     press(page, "Leave this zone out")
     expect(page.get_by_text("Found 2 zones")).to_be_visible()

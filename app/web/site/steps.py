@@ -117,7 +117,7 @@ class SiteState:
             return Step("Turn on replanning, and connect the BMS.", "Set up control", "/control")
         if self.trial_status == "finished":
             text = "Give the owner the trial's result."
-            return Step(text, "Download the report", "/report", "read")
+            return Step(text, "Get the owner's report", "/report", "read")
         if not self.has_weather:
             text = "Turn on the weather, or have the BMS send a forecast. Control needs one."
             return Step(text, "Open the settings", "/settings")
