@@ -46,6 +46,14 @@ def right(house, log):
     return outcome
 
 
+def as_good_as_from_a_sound_log(house, log):
+    outcome, sound = log.identified("multilag"), right(house, house.log())
+    assert outcome.accepted, outcome.findings
+    ratios = response_ratios(outcome, house, log) / response_ratios(sound, house, house.log())
+    assert ratios == pytest.approx(1, abs=0.2)
+    return outcome
+
+
 def test_a_sound_log_draws_no_warning(house):
     assert codes(right(house, house.log()), "warning") == []
 
@@ -70,10 +78,7 @@ def test_heat_for_a_tank_is_taken_out_and_shown(house, instead):
     changes = {start: unheated for start, _ in episodes} | {end: BUILDING for _, end in episodes}
     series = house.simulated(changes=changes) if instead else house.series
     log = Log(readings_of(faults.heat_to_a_tank(series, episodes, 7, instead=instead)))
-    outcome, sound = log.identified("multilag"), right(house, house.log())
-    assert outcome.accepted
-    ratios = response_ratios(outcome, house, log) / response_ratios(sound, house, log)
-    assert ratios == pytest.approx(1, abs=0.25)
+    outcome = as_good_as_from_a_sound_log(house, log)
     shown = periods_in_days(found(outcome, "heat_diverted"))
     np.testing.assert_allclose(shown, episodes, atol=0.5 / 24)
 
@@ -85,7 +90,8 @@ def test_a_valve_whose_output_halves_gives_the_newer_response(house):
 
 def test_a_moderate_drift_that_no_single_day_shows_is_followed(house):
     log = Log(readings_of(faults.heat_scaled(house.simulated(days=21), 1 / 0.7, 12)), scale=0.7)
-    assert found(right(house, log), "zone_changed").evidence["since"][:10] >= "2025-01-17"
+    outcome = as_good_as_from_a_sound_log(house, log)
+    assert found(outcome, "zone_changed").evidence["since"][:10] >= "2025-01-17"
 
 
 def test_a_halving_too_recent_to_follow_is_refused(house):
