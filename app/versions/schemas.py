@@ -16,8 +16,7 @@ from pydantic import (
 from app.api.types import ApiModel, Serial
 from app.findings import Finding
 from app.identification.diagnostics import Trend
-from app.identification.report import ModelReport, Summary
-from app.thermal.evaluation.summary import Estimate
+from app.identification.report import ModelReport
 from app.zones.schemas import ListQuery
 from app.zones.tables import Method
 
@@ -68,28 +67,14 @@ class VersionHead(BaseModel):
     findings: list[Finding] = Field(description="The findings of its run.")
 
 
-class ModelSummary(Summary):
-    """The zone in an engineer's terms."""
-
-    model_config = ConfigDict(from_attributes=True)
-
-    heat_loss_kw_per_k: Estimate | None = Field(  # type: ignore[assignment]
-        description="Heat that holds the zone 1 K warmer. Null unless `heat_unit` is kW."
-    )
-
-
 class Model(ModelReport, VersionHead):
     """An accepted model, rescaled if the zone's rating or COP has changed since its fit."""
-
-    summary: ModelSummary
 
     def without_unrated_figures(self) -> Self:
         """Leaves out the figures that have no meaning unless heat is in kW."""
         if self.heat_unit == "kW":
             return self
-        summary = self.summary.model_copy(
-            update={"heat_loss_kw_per_k": None, "solar_aperture_m2": None}
-        )
+        summary = self.summary.model_copy(update={"solar_aperture_m2": None})
         return self.model_copy(update={"summary": summary, "rc_network": None})
 
 

@@ -73,3 +73,13 @@ def test_a_breaking_change_is_noticed(pointer, value, complaint):
 )
 def test_an_addition_breaks_nothing(pointer, value):
     assert list(breaking_changes(committed(), change(committed(), pointer, value))) == []
+
+
+@pytest.mark.parametrize(("parameter", "breaks"), [("new", False), ("cursor", True)])
+def test_another_form_of_answer_needs_a_new_parameter_to_ask_for_it(parameter, breaks):
+    changed = committed()
+    audit = changed["paths"]["/v1/audit"]["get"]
+    audit["parameters"].append({"name": "new", "in": "query", "schema": {}})
+    answer = audit["responses"]["200"]["content"]["application/json"]
+    answer["schema"] = {"anyOf": [answer["schema"], {"type": "string", "x-only-with": parameter}]}
+    assert bool(list(breaking_changes(committed(), changed))) == breaks

@@ -43,7 +43,7 @@ def test_a_rating_turns_shares_of_full_output_into_kw(folder):
         json.loads(fit(*files, *more).stdout)["zones"]["Office"]["model"]["summary"]
         for more in ((), ("--rated-kw", 10))
     )
-    assert (shares["heat_loss_kw_per_k"], kw["heat_loss_kw_per_k"]["value"] > 0) == (None, True)
+    assert shares["solar_aperture_m2"] is None
     rises = [each["response_k_per_kw"]["4"]["value"] for each in (shares, kw)]
     assert rises[0] == pytest.approx(10 * rises[1], rel=0.05)
 

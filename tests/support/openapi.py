@@ -68,7 +68,19 @@ def breaking_changes(old_document: dict, new_document: dict) -> Iterator[str]:
         if "x-scopes" in new and not set(old.get("x-scopes", ["none"])) <= set(new["x-scopes"]):
             yield f"{name} lets fewer scopes in"
         yield from _compare(_request(old), _request(new), f"{name} request", is_request=True)
-        yield from _compare(_answers(old), _answers(new), f"{name} answer", is_request=False)
+        added = _request(new)["properties"].keys() - _request(old)["properties"].keys()
+        answers = _without_forms_for(added, _answers(new))
+        yield from _compare(_answers(old), answers, f"{name} answer", is_request=False)
+
+
+def _without_forms_for(parameters: set[str], node):
+    """Drops the answers that only these parameters ask for, as `x-only-with` declares."""
+    if isinstance(node, list):
+        kept = [x for x in node if not (isinstance(x, dict) and x.get("x-only-with") in parameters)]
+        return [_without_forms_for(parameters, each) for each in kept]
+    if isinstance(node, dict):
+        return {key: _without_forms_for(parameters, value) for key, value in node.items()}
+    return node
 
 
 def _request(operation: dict) -> dict:

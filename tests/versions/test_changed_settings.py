@@ -137,7 +137,7 @@ def test_a_new_rating_rescales_predictions_and_the_model_that_is_shown(client, v
 
     client.put(ROOM, json={"heat": {"kind": "valve"}}).raise_for_status()
     unrated = client.get(f"{ROOM}/models/active").json()
-    assert (unrated["heat_unit"], unrated["summary"]["heat_loss_kw_per_k"]) == ("full output", None)
+    assert (unrated["heat_unit"], unrated["summary"]["solar_aperture_m2"]) == ("full output", None)
 
 
 def test_the_refit_after_a_new_rating_faces_the_rescaled_model(database, valve_zone):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import IO, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -57,6 +57,10 @@ class SiteImportQuery(ImportQuery):
 
 
 class SiteImportResult(SiteReport):
+    """The answer to an import with `zones`, and to later exports of those zones."""
+
+    model_config = ConfigDict(json_schema_extra={"x-only-with": "zones"})
+
     stored: int = Field(description="Times at which a value was stored, over all zones.")
     dry_run: bool
 
