@@ -18,6 +18,8 @@ from app.zones.lookup import find_site
 
 # One whole block. Below it, weekdays are not balanced between the arms.
 FEWEST_DAYS = 14
+# At 14 days, benchmarks.unattended.trials finds the truth in under 80% of intervals on some meters.
+_FEWEST_RELIABLE_DAYS = 28
 # A gap may go with the control, as when a peak trips the meter. A few cannot move the result far.
 MOST_SHARE_OF_DAYS_WITH_GAPS = 0.1
 _LEAST_SHARE_OF_TIME_ON_PLANS = 0.9
@@ -189,6 +191,8 @@ def _warnings(
     findings = [_gaps(view, figures, refuses=False)] if np.isnan(figures.cost).any() else []
     if view.status == "running":
         findings.append(_STILL_RUNNING)
+    if len(days.on_plans) < _FEWEST_RELIABLE_DAYS:
+        findings.append(_SHORT_TRIAL)
     if np.isnan(days.outdoor_temp_c).all():
         findings.append(_NO_WEATHER)
     share = np.mean([daily[index].hours_on_plans for index in np.flatnonzero(days.on_plans)]) / 24
@@ -212,6 +216,12 @@ _STILL_RUNNING = Finding(
     severity="info",
     message="The trial is still running, so this result will change.",
     remedy="Let it run to its end. Stopping on a good day overstates the saving.",
+)
+_SHORT_TRIAL = Finding(
+    code="short_trial",
+    severity="warning",
+    message=f"With under {_FEWEST_RELIABLE_DAYS} days, the interval can be too narrow.",
+    remedy="Base no decision on fewer than four weeks.",
 )
 _NO_WEATHER = Finding(
     code="not_adjusted_for_weather",

@@ -124,6 +124,13 @@ def test_one_day_with_a_gap_is_left_out_and_named(client, site):
     assert answer["saving_percent"]["value"] == pytest.approx(15, abs=4)
 
 
+def test_two_weeks_give_a_result_with_a_warning(client, site):
+    trial = start_trial(client, site, days=14)
+    post_meter(client, site, trial)
+    answer = result(client, site, trial)
+    assert answer["saving_percent"] and "short_trial" in codes(answer)
+
+
 def test_too_few_days_no_meter_and_an_exporting_building_claim_nothing(client, site):
     trial, short = start_trial(client, site), start_trial(client, site, days=10)
     assert codes(result(client, site, trial)) == {"no_meter"}
