@@ -83,7 +83,7 @@ def upload(page):
         ("Point for HVAC heat", "HTG"),
     ]:
         select = page.get_by_label(label)
-        select.select_option(select.locator("option", has_text=choice).get_attribute("value"))
+        select.select_option(select.locator("option", has_text=choice).last.get_attribute("value"))
         settled(page)
     expect(page.get_by_label("Unit of HVAC heat")).to_have_attribute("aria-invalid", "true")
     page.get_by_label("Unit of HVAC heat").select_option("kW")

@@ -20,7 +20,7 @@ def test_a_sites_pages_answer_on_postgresql(admin, client):
     for path, text in {
         "": "0 of 1 zone",
         "/settings": "1 price",
-        "/panels/plan": "no weather forecast",
+        "/panels/plan": "None of the zones",
         "/control": "North",
         "/trials": "no meter readings",
         "/report": "North",
