@@ -17,16 +17,27 @@ from app.planning.usage import ZoneUsage
 from app.thermal.forecast import Responses
 from app.thermal.series import FloatArray
 
-# These were chosen on the published cases of benchmarks.buildings.savings. Cooling has the higher
-# surcharge because pre-cooling seldom paid there: economisers and fans blur what it costs.
-CAUTION = Caution(on_heating=0.16, on_cooling=2.0, on_load=0.6, on_peak=0.15, busy_day_chance=0.3)
-# A billing period's peak falls on a day this many standard deviations above the usual load.
-_BUSY_DAY_SIGMAS = 2.0
+# These were chosen on the cases of benchmarks.buildings.savings. Cooling has the higher surcharge
+# because pre-cooling seldom paid there: economisers and fans blur what it costs.
+CAUTION = Caution(
+    on_heating=0.16,
+    on_cooling=2.0,
+    on_load=0.6,
+    on_peak=0.15,
+    on_busy_peak=0.5,
+    busy_day_chance=0.3,
+)
+# A billing period's peak falls on a day this many standard deviations above the usual load. It is
+# high because a profile's errors on the weeks that it was learnt from are too small.
+_BUSY_DAY_SIGMAS = 3.0
 # The error to expect in the cost of the heat that a plan moves, as a share of it.
 _COST_ERROR = 0.1
 # The steepest ramp to a comfort period. Without a model nothing watches the peak, so it is gentler.
 _FASTEST_K_PER_HOUR = 6.0
 _FASTEST_WITHOUT_MODEL_K_PER_HOUR = 3.0
+# How far a zone may be heated past its highest lower limit, or cooled past its lowest upper one.
+# Further out the models have seen no data, and thermostats overshoot the planned power.
+_MOST_STORED_K = 1.0
 # A zone this near its limit is only being held there.
 _AT_LIMIT_K = 0.1
 # A limit that has not tightened for this long is being held, not reached.
@@ -234,33 +245,36 @@ def _problem(
         passive_kw=passive_kw,
         price_per_kwh=zone.price_per_kwh,
     )
-    return _trusting_reserve(problem, zone.usage, step_h) if zone.usage else problem
+    return _with_sound_targets(problem, zone.usage, step_h)
 
 
 def _plain_schedule_c(comfort_c: Limits, step_h: float) -> Limits:
     return ramped_limits_c(comfort_c, step_h, _FASTEST_K_PER_HOUR, _FASTEST_K_PER_HOUR)
 
 
-def _trusting_reserve(problem: ZoneProblem, usage: ZoneUsage, step_h: float) -> ZoneProblem:
-    """The most that was logged is not the capacity of a plant that always kept its setpoint.
+def _with_sound_targets(
+    problem: ZoneProblem, usage: ZoneUsage | None, step_h: float
+) -> ZoneProblem:
+    """Limits the heat that is stored, and leaves to the thermostat what it has always managed.
 
-    So where a steady limit needs more than that, the plan leaves it to the thermostat, and does not
-    store heat all night against a shortfall that will not come.
+    The most that was logged is not the capacity of a plant that always kept its setpoint. Where a
+    steady limit needs more, the plan does not store heat against a shortfall that will not come.
     """
     plant, (lowest_c, highest_c) = problem.plant, problem.target_c or problem.comfort_c
-    heats = usage.heating.has_reserve and plant.hvac_max_kw == usage.hvac_range_kw[1]
-    cools = usage.cooling.has_reserve and plant.hvac_min_kw == usage.hvac_range_kw[0]
-    if not (heats or cools) or plant.min_running_kw or plant.max_ramp_kw_per_hour:
+    if plant.min_running_kw or plant.max_ramp_kw_per_hour:
         return problem
     alone = SiteProblem([problem], step_h, np.zeros(len(lowest_c)))
-    held_c = problem.temperatures_c(thermostat_outputs_kw(alone, [(lowest_c, highest_c)])[0])
+    held_c = problem.temperatures_c(thermostat_outputs_kw(alone, [problem.aim_c])[0])
     earlier = np.maximum(np.arange(len(held_c)) - math.ceil(_STEADY_AFTER_H / step_h), 0)
     steady = (lowest_c <= lowest_c[earlier]) & (highest_c >= highest_c[earlier])
-    too_cold = heats & steady & (held_c < lowest_c - 1e-6)
-    too_warm = cools & steady & (held_c > highest_c + 1e-6)
-    lowest_c = np.where(too_cold, held_c - _AT_LIMIT_K, lowest_c)
-    highest_c = np.where(too_warm, held_c + _AT_LIMIT_K, highest_c)
-    return replace(problem, target_c=(lowest_c, highest_c))
+    stored_k = _MOST_STORED_K + 2 * problem.band_margin * problem.forecast.half_width_k
+    least_c = np.maximum(lowest_c, np.minimum(held_c, highest_c.min()) - stored_k)
+    most_c = np.minimum(highest_c, np.maximum(held_c, lowest_c.max()) + stored_k)
+    if usage and usage.heating.has_reserve and plant.hvac_max_kw == usage.hvac_range_kw[1]:
+        least_c = np.where(steady & (held_c < lowest_c - 1e-6), held_c - _AT_LIMIT_K, least_c)
+    if usage and usage.cooling.has_reserve and plant.hvac_min_kw == usage.hvac_range_kw[0]:
+        most_c = np.where(steady & (held_c > highest_c + 1e-6), held_c + _AT_LIMIT_K, most_c)
+    return replace(problem, target_c=(least_c, most_c))
 
 
 def _within_noise(

@@ -27,7 +27,7 @@ from benchmarks.buildings.product import WEATHER, call, rows_of, serve
 from benchmarks.buildings.simulation import simulate, zones_of
 from benchmarks.buildings.truth import TRIAL, cases, load
 
-# Five air-source heat pumps with gas backup. The planner was never tuned on it.
+# Five air-source heat pumps with gas backup. Only its winter was used in tuning.
 HEAT_PUMPS = Building(
     "heat-pumps",
     "model/ASHRAE901_OfficeSmall_STD2019_Denver.idf",
