@@ -127,7 +127,7 @@ class Program:
     def _basis(self) -> highspy.HighsBasis:
         statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
         rows, columns = np.hstack(self._defined)
-        basis = highspy.HighsBasis()  # type: ignore[no-untyped-call]
+        basis = highspy.HighsBasis()
         basis.col_status = statuses[np.bincount(columns, minlength=self._width)].tolist()
         basis.row_status = statuses[1 - np.bincount(rows, minlength=self._height)].tolist()
         basis.valid, basis.alien = True, False

@@ -111,7 +111,9 @@ def comfort(program: Program, plan: ZonePlan) -> None:
     """Limits on how far the output lifts the temperature above the idle zone's."""
     zone, steps = plan.zone, plan.site.steps
     pulse = zone.pulse_response_k_per_kw
-    numerator, denominator = (pulse, np.ones(1)) if plan.exact else recurrence(pulse)
+    numerator, denominator = pulse, np.ones(1)
+    if not plan.exact:
+        numerator, denominator = recurrence(pulse)
     least_k, most_k = zone.aim_c[0] - zone.idle_c, zone.aim_c[1] - zone.idle_c
     if len(denominator) == 1:
         rows = program.rows(steps, least_k, most_k)
