@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import lfilter
@@ -46,7 +47,7 @@ class LagBank:
     def size(self) -> int:
         return len(self.inputs) * len(self.lags_h)
 
-    @property
+    @cached_property
     def for_weather(self) -> BoolArray:
         return np.isin(self.lags_h, WEATHER_LAGS_H)
 
