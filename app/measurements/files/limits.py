@@ -15,11 +15,16 @@ MAX_VALUES = 130_000_000
 MAX_FILES = 20_000
 MAX_EXPORT_BYTES = 4 * 2**30
 MAX_NESTED_ARCHIVES = 3
-# Logs pack to between a fifth and a fiftieth. This applies beyond the first 256 MiB.
+# Logs pack to between a fifth and a fiftieth. Small files are exempt.
 MAX_PACKING_RATIO = 200
 # A sheet cannot be read in parts, so workbooks have lower limits.
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_SHEET_CELLS = 10_000_000
+
+
+def unpacked_bytes(packed_bytes: int) -> int:
+    """What a single packed file may hold."""
+    return min(max(MAX_PACKING_RATIO * packed_bytes, 32 * 2**20), MAX_UNPACKED_BYTES)
 
 
 def memory_bytes(file_bytes: int) -> int:

@@ -38,9 +38,13 @@ def damage_explained() -> Iterator[None]:
 
 def unpack(file: IO[bytes]) -> tuple[IO[bytes], zipfile.ZipFile | None]:
     """The content, to be read in parts; and its archive too, if it is a workbook."""
-    check_limit(file.seek(0, io.SEEK_END), limits.MAX_SITE_FILE_BYTES, "bytes")
+    size = file.seek(0, io.SEEK_END)
+    check_limit(size, limits.MAX_SITE_FILE_BYTES, "bytes")
     if start_of(file).startswith(_GZIP):
         file = cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb"))
+        # Unpacking is far quicker than parsing, and the size that gzip states may be false.
+        most = limits.unpacked_bytes(size)
+        check_limit(file.seek(most + 1), most, "bytes when unpacked")
         if start_of(file).startswith(_ZIP):
             content = file.read(limits.MAX_WORKBOOK_BYTES + 1)
             check_limit(len(content), limits.MAX_WORKBOOK_BYTES, "bytes when unpacked")
@@ -114,5 +118,6 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
             "Send one export at a time, as CSV or .xlsx, or send the archive to the site's "
             "imports with zones=auto.",
         )
-    check_limit(members[0].file_size, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+    most = limits.unpacked_bytes(members[0].compress_size)
+    check_limit(members[0].file_size, most, "bytes when unpacked")
     return open_member(archive, members[0])

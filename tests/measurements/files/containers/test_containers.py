@@ -116,6 +116,13 @@ def test_each_limit_is_kept(monkeypatch, limit, most, content):
     assert (error.status_code, error.members["limit"]) == (413, most)
 
 
+@pytest.mark.parametrize("pack", [gzip.compress, archive])
+def test_a_file_that_packs_like_no_log_is_refused_before_it_is_parsed(pack):
+    content = pack(b'{"time": "2025-01-16T09:00:00Z", "hvac_kw": 1}\n' * 750_000)
+    error = refusal(content)
+    assert (error.status_code, error.members["limit"]) == (413, 32 * 2**20)
+
+
 def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded():
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = "x"
