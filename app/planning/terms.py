@@ -143,7 +143,7 @@ def minimum_run(program: Program, plan: ZonePlan) -> None:
         mode.running = program.columns(steps, committed, 1, integer=True)
         program.add(one_mode, mode.running)
         for rows, bound_kw in [
-            (program.rows(steps, lower=0), plant.min_running_kw),
+            (program.rows(steps, lower=0), np.full(steps, plant.min_running_kw)),
             (program.rows(steps, upper=0), mode.most_kw),
         ]:
             program.add(rows, mode.output)
