@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from fastapi.testclient import TestClient
+from structlog.testing import capture_logs
 
 from app.access.caller import Caller
 from app.identification.candidates import fit_candidates
@@ -115,7 +116,7 @@ def whole_site() -> None:
     with TemporaryDirectory() as folder:
         url = f"sqlite:///{folder}/zonelearn.db"
         app = create_app(Settings(database_url=url, admin_key=ADMIN_KEY, scheduler_enabled=False))
-        with TestClient(app, headers=bearer(ADMIN_KEY)) as client:
+        with TestClient(app, headers=bearer(ADMIN_KEY)) as client, capture_logs():
             client.put("/v1/sites/campus", json={"timezone": "UTC"}).raise_for_status()
             client.put("/v1/sites/campus/plan-settings", json=_SITE_SETTINGS).raise_for_status()
             for before, size in zip((0, *_SITE_SIZES), _SITE_SIZES, strict=False):

@@ -24,12 +24,11 @@ CAUTION = Caution(
     on_cooling=2.0,
     on_load=0.6,
     on_peak=0.15,
-    on_busy_peak=0.5,
     busy_day_chance=0.3,
 )
 # A billing period's peak falls on a day this many standard deviations above the usual load. It is
 # high because a profile's errors on the weeks that it was learnt from are too small.
-_BUSY_DAY_SIGMAS = 3.0
+_BUSY_DAY_SIGMAS = 4.0
 # The error to expect in the cost of the heat that a plan moves, as a share of it.
 _COST_ERROR = 0.1
 # The steepest ramp to a comfort period. Without a model nothing watches the peak, so it is gentler.

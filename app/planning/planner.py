@@ -68,10 +68,9 @@ def objective(site: SiteProblem, outputs_kw: Sequence[FloatArray]) -> float:
     weights = Weights.of(site)
     cost = replace(site, demand_charge_per_kw=0.0).score(outputs_kw).cost
     plants_kw = site.bought_kw(outputs_kw)[0] - site.rest_kw[0]
-    for chance, extra_kw, factor in site.kinds_of_day:
-        excess_kw = (
-            float((site.rest_kw[0] + extra_kw + factor * plants_kw).max()) - site.free_peak_kw
-        )
+    electric_kw = site.rest_kw[0] + (1 + site.caution.on_peak) * plants_kw
+    for chance, extra_kw in site.kinds_of_day:
+        excess_kw = float((electric_kw + extra_kw).max()) - site.free_peak_kw
         cost += chance * site.demand_charge_per_kw * max(excess_kw, 0)
     return cost + sum(
         weights.discomfort_per_k(zone) * _missed_k(zone, output_kw)

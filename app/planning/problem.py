@@ -140,15 +140,13 @@ class Caution:
     `on_heating` and `on_cooling` are surcharges on all output, as shares of its highest price, so
     that storing heat has to pay well. `on_load`, a share of its mean price, is reached at a plant's
     capacity, and spreads heat over zones and hours. `on_peak` is the share by which the plants'
-    power may exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load,
-    on which that share is `on_busy_peak`.
+    power may exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load.
     """
 
     on_heating: float = 0.0
     on_cooling: float = 0.0
     on_load: float = 0.0
     on_peak: float = 0.0
-    on_busy_peak: float = 0.0
     busy_day_chance: float = 0.0
 
 
@@ -185,11 +183,11 @@ class SiteProblem:
         return max(self.peak_so_far_kw, self.expected_peak_kw)
 
     @property
-    def kinds_of_day(self) -> list[tuple[float, FloatArray | float, float]]:
-        """For an ordinary day and a busy one: its chance, extra load and factor on the plants."""
+    def kinds_of_day(self) -> list[tuple[float, FloatArray | float]]:
+        """The chance of an ordinary day and of a busy one, each with its extra electric load."""
         chance = self.caution.busy_day_chance if np.any(self.busy_day_extra_kw) else 0.0
-        busy = (chance, self.busy_day_extra_kw, 1 + self.caution.on_busy_peak)
-        return [(1 - chance, 0.0, 1 + self.caution.on_peak)] + [busy] * bool(chance)
+        busy = (chance, self.busy_day_extra_kw)
+        return [(1 - chance, 0.0), busy] if chance else [(1.0, 0.0)]
 
     def cost_of(
         self, electric_kw: FloatArray, gas_kw: FloatArray, zone: ZoneProblem | None = None

@@ -198,10 +198,10 @@ def caution(program: Program, plan: ZonePlan) -> None:
 
 def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) -> None:
     if site.demand_charge_per_kw:
-        for chance, extra_kw, factor in site.kinds_of_day:
+        for chance, extra_kw in site.kinds_of_day:
             excess = program.columns(1, unit=unit_kw(site.zones[0]))
             program.add(
-                _electric_rows(program, site, plans, site.free_peak_kw - extra_kw, factor),
+                _electric_rows(program, site, plans, site.free_peak_kw - extra_kw),
                 excess,
                 -1,
             )
@@ -212,22 +212,18 @@ def power_limit(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) 
     """Soft, because the rest of the load or a plant's least output can pass it alone."""
     if site.max_electric_kw is not None:
         excess = program.columns(site.steps, unit=unit_kw(site.zones[0]))
-        rows = _electric_rows(program, site, plans, site.max_electric_kw, 1 + site.caution.on_peak)
+        rows = _electric_rows(program, site, plans, site.max_electric_kw)
         program.add(rows, excess, -1)
         program.charge(excess, _LIMIT_PRIORITY * plans[0].weights.discomfort_per_kw)
 
 
 def _electric_rows(
-    program: Program,
-    site: SiteProblem,
-    plans: Sequence[ZonePlan],
-    most_kw: FloatArray | float,
-    factor: float,
+    program: Program, site: SiteProblem, plans: Sequence[ZonePlan], most_kw: FloatArray | float
 ) -> IntArray:
     rows = program.rows(site.steps, upper=most_kw - site.rest_kw[0])
     for plan in plans:
         for mode in plan.modes:
-            program.add(rows, mode.output, factor * mode.rates.electric)
+            program.add(rows, mode.output, mode.rates.electric * (1 + site.caution.on_peak))
     return rows
 
 

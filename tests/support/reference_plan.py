@@ -36,8 +36,8 @@ class ReferencePlan:
                 self.constraints.append(changes_kw <= plant.max_ramp_kw_per_hour * site.step_h)
         electric_kw = site.rest_kw[0] + (1 + site.caution.on_peak) * plants_kw
         free_kw = max(site.peak_so_far_kw, site.expected_peak_kw)
-        for chance, extra_kw, factor in site.kinds_of_day if site.demand_charge_per_kw else ():
-            excess_kw = cp.pos(cp.max(site.rest_kw[0] + extra_kw + factor * plants_kw) - free_kw)
+        for chance, extra_kw in site.kinds_of_day if site.demand_charge_per_kw else ():
+            excess_kw = cp.pos(cp.max(electric_kw + extra_kw) - free_kw)
             cost += chance * site.demand_charge_per_kw * excess_kw
         if site.max_electric_kw:
             self.constraints.append(electric_kw <= site.max_electric_kw)
