@@ -6,8 +6,8 @@ import numpy as np
 
 from app.control.state import carried_forward_c
 from app.findings import Finding
+from app.identification import limits
 from app.identification.remedies import duration_text, finding, iso, quantity
-from app.identification.screening import limits
 from app.identification.screening.flat_readings import (
     at_a_setpoint,
     flat_runs,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.identification.gate import limits
+from app.identification import limits
 from app.thermal.evaluation.bands import calibrate_band
 from app.thermal.evaluation.summary import response_factors
 from app.thermal.evaluation.validation import ForecastErrors, every_step_h, forecast_errors

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.candidates import fit_candidates
 from app.identification.diagnostics import Diagnostics, diagnose
 from app.identification.gate.active import ActiveModel
 from app.identification.gate.decision import decide
 from app.identification.remedies import finding, iso, refused
 from app.identification.report import ModelReport
-from app.identification.screening import limits
 from app.identification.screening.drift import Drift, find_drift
 from app.identification.screening.episodes import without_episodes
 from app.identification.screening.heat_faults import without_mismatches

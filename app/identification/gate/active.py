@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.balance import Balance
 from app.identification.candidates import Candidate, Selection
-from app.identification.gate import limits
 from app.identification.remedies import finding, iso
 from app.identification.report import ModelReport
 from app.thermal.evaluation.summary import response_factors

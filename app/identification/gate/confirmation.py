@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.findings import Finding
-from app.identification.gate import limits
+from app.identification import limits
 from app.identification.remedies import finding
 from app.thermal.nudges import CONFIDENCE, USUAL_HOLD_H, NudgeEvidence
 from app.thermal.series import ZoneSeries

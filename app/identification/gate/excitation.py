@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.balance import Balance, changes, rms
-from app.identification.gate import limits
 from app.identification.remedies import finding
 from app.thermal.inputs import HVAC
 from app.thermal.model import Fit

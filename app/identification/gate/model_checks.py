@@ -3,8 +3,8 @@
 import json
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.candidates import Candidate, Selection
-from app.identification.gate import limits
 from app.identification.remedies import finding
 from app.identification.report import ModelReport
 from app.thermal.evaluation.summary import response_factors

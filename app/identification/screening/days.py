@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import binary_opening
 from scipy.signal import lfilter
 
+from app.identification import limits
 from app.identification.balance import Balance, changes, rms
-from app.identification.screening import limits
 from app.identification.screening.sign_correlation import (
     correlation_lost,
     sign_correlation,

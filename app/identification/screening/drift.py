@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.identification.screening.days import BLOCKS_A_DAY, Days
 from app.thermal.series import FloatArray
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation, grey_opening, median_filter
 
+from app.identification import limits
 from app.identification.balance import Balance, rms
 from app.identification.remedies import duration_text, finding, periods
-from app.identification.screening import limits
 from app.identification.screening.reference import quick_fit
 from app.identification.screening.signals import Screened
 from app.thermal.model import ThermalModel

@@ -9,7 +9,7 @@ import re
 import numpy as np
 from scipy.ndimage import median_filter
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.thermal.series import BoolArray, FloatArray, SetAside, true_runs
 
 _AIR_TEMPERATURES = ("zone_temp_c", "outdoor_temp_c")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.thermal.series import BoolArray, FloatArray, ZoneSeries, true_runs
 
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.remedies import left_out
-from app.identification.screening import limits
 from app.identification.screening.days import BLOCKS_A_DAY, Days
 from app.identification.screening.reference import credible_model
 from app.identification.screening.signals import Screened

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.balance import Balance, rms
 from app.identification.remedies import finding, quantity
-from app.identification.screening import limits
 from app.identification.screening.reference import OneStepArx
 from app.identification.screening.signals import Screened
 from app.identification.screening.smoothing import steadiest_rates

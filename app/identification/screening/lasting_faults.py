@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.balance import Balance, changes, rms
 from app.identification.gate.active import ActiveModel
 from app.identification.remedies import duration_text, finding
-from app.identification.screening import limits
 from app.identification.screening.heat_faults import SYMPTOMS
 from app.identification.screening.reference import credible_model
 from app.identification.screening.sign_correlation import (

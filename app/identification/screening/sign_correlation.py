@@ -6,7 +6,7 @@ neither causes the small moves of this week's temperature nor answers them.
 
 import numpy as np
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.thermal.series import FloatArray, ZoneSeries
 
 

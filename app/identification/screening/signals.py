@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.remedies import duration_text, finding, iso, left_out, periods, quantity
-from app.identification.screening import limits
 from app.identification.screening.false_readings import without_false_readings
 from app.identification.screening.flat_readings import clipped, stuck_weather, stuck_zone_sensor
 from app.thermal.series import BoolArray, SetAside, ZoneSeries

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from app.findings import Finding, Severity
+from app.identification import limits
 from app.identification.remedies import duration_text, finding
-from app.identification.screening import limits
 from app.identification.screening.reference import OneStepArx, quick_fit
 from app.thermal.series import ZoneSeries
 

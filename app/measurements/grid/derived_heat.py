@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.measurements.grid.coarse_counts import coarse_count_kwh, steadiest_power_kw
 from app.measurements.grid.traces import Staircase, Trace
 from app.measurements.readings import HOUR_US, Samples, merged_times

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from app.findings import Finding
+from app.identification import limits
 from app.identification.remedies import duration_text, finding
-from app.identification.screening import limits
 from app.measurements.grid.derived_heat import coarse_count
 from app.measurements.grid.traces import Trace
 from app.measurements.readings import Readings

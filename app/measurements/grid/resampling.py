@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.identification.screening import limits
+from app.identification import limits
 from app.identification.screening.false_readings import without_false_readings
 from app.measurements.grid.derived_heat import coarse_count, heat_kw, heat_signals
 from app.measurements.grid.traces import Trace

@@ -1,11 +1,11 @@
-"""Every number that decides what screening sets aside. The gate's are in `gate/limits.py`."""
+"""Every number by which screening sets data aside, or the gate refuses or warns."""
 
-# --- Enough data
+# --- Screening: enough data
 
 NEEDED_DAYS = 7
 """Usable days. Fewer cannot hold both weekdays and a weekend."""
 
-# --- What is usual for a signal
+# --- Screening: what is usual for a signal
 
 USUAL_EVERY_H = 72
 """Hours. What a signal does this often, such as a jump or a flat run, belongs to its schedule."""
@@ -16,7 +16,7 @@ UNUSUAL_FACTOR = 4
 RARE_SHARE = 0.02
 """Share of the time: half an hour a day. A plant's usual peak is exceeded this rarely."""
 
-# --- Glitches and placeholders
+# --- Screening: glitches and placeholders
 
 JUMP_K = {"zone_temp_c": (2.0, 8.0), "outdoor_temp_c": (4.0, 6.0)}
 """Kelvin between two readings. Below the first it is never a jump, and above the second always.
@@ -37,7 +37,7 @@ BRIDGED_H = 1
 BRIDGED_OUTDOOR_H = 6
 """Hours. Weather services report this far apart, and a gap would also discard the zone's data."""
 
-# --- Stuck, clipped and coarse sensors
+# --- Screening: stuck, clipped and coarse sensors
 
 STUCK_H = 6
 """Hours at one value. Neither a zone nor daylight stands still for longer without a reason."""
@@ -60,7 +60,7 @@ COARSE_K = 0.24
 LEAST_PEAK_SUN_W_M2 = 5
 """W/m². The darkest winter week has a brighter noon, while sun in kW/m² stays under 1.5."""
 
-# --- Heat against a model
+# --- Screening: heat against a model
 
 CHANGE_H = 2
 """Hours. Changes over this long are clear of sensor noise, yet little flattered by feedback."""
@@ -101,7 +101,7 @@ NEWEST_DAYS = (1, 4)
 FAULTY_SHARE = 1 / 3
 """Share of those days. With more left out, too little remains to check a new model on."""
 
-# --- Heat of another time or zone
+# --- Screening: heat of another time or zone
 
 LEAST_SIGN_CORRELATION = 0.3
 """From 0 to 1. Below this on good days, as in most hourly logs, its loss cannot be seen."""
@@ -115,7 +115,7 @@ LOST_IN_SIGMAS = 2.3
 ERROR_GROWTH = 1.4
 """Times the usual error. Uncorrelated heat that costs less, such as idle noise, is harmless."""
 
-# --- Drift, noise and clipping in the heat
+# --- Screening: drift, noise and clipping in the heat
 
 NOTICEABLE_FACTOR = 1.2
 """A change in the gain of heat. A smaller one leaves the model within a quarter of the truth."""
@@ -129,7 +129,7 @@ LEAST_RIPPLE_SHARE = 0.05
 CLEAR_SIGMAS = 5
 """Standard errors of such a change. About one sound window in a hundred passes both limits."""
 
-# --- Short episodes of heat that does not arrive
+# --- Screening: short episodes of heat that does not arrive
 
 LONGEST_EPISODE_H = 3
 """Hours: a tank's charge and the zone's recovery from it. Longer ones show as faulty days."""
@@ -140,7 +140,7 @@ EPISODE_PEAK_SHARE = 1 / 3
 EPISODE_ERROR_SHARE = 0.55
 """Error with the episodes removed, over that with them. Tanks give 0.1 to 0.4, sound zones 0.7+."""
 
-# --- Time stamps and coarse meters
+# --- Screening: time stamps and coarse meters
 
 LEAD_SHARE = 0.2
 """Share of a step's warming that the next step's heat explains. Sound logs stay under it."""
@@ -153,3 +153,79 @@ COARSE_COUNT_MINUTES = 8
 
 SMOOTHED_STEP_MINUTES = 30
 """Minutes. Smoothing blurs when heat starts and stops. At this step, a fit tolerates that."""
+
+# --- Gate: excitation. A swing is the RMS change between two means over `SWING_H`
+
+SWING_H = 6
+"""Hours: longer than the cycles of an on/off thermostat, shorter than a night's setback."""
+
+LEAST_SWING_K = 0.05
+"""K by which heat must move the temperature: half the last digit of a usual sensor."""
+
+HELD_SWING_K = 0.6
+"""K. A temperature that swings less is held. Simulated constant setpoints stay under 0.4."""
+
+CLEAN_SHARE = 0.4
+"""Share of the heat's effect that a held zone must show. Constant setpoints show under 0.25."""
+
+CANCELLING_SHARE = 0.15
+"""Share of the heat's effect that shows. Below it, simulated responses came out half size."""
+
+LARGE_UNEXPLAINED_K = 0.65
+"""K of unexplained swing. Above it, other zones' heat was often taken for a slow response."""
+
+# --- Gate: the range of the response after 4 h, as its upper end over its lower
+
+UNCERTAIN_RANGE = 2.4
+"""Ratio for a warning. Models within 25% of the truth seldom have a wider range."""
+
+TOO_VAGUE_RANGE = 3.5
+"""Ratio for a stronger warning: a warm-up planned on it may take half or twice its time."""
+
+WIDEST_RANGE = 6.0
+"""Ratio for a refusal: the data hardly says more than a guess from the zone's size."""
+
+# --- Gate: nudges. A factor is the model's response over the one that they measured
+
+CONFIRMED_FACTOR = 1.43
+"""The 90% interval must lie within this factor of 1, which is 30% off at most."""
+
+TOLERATED_FACTOR = 1.25
+"""Factor. A model is contradicted only if none this near 1 is possible: zones are not linear."""
+
+CONTRADICTION_CONFIDENCE = 0.99
+"""Probability. A zone is refitted daily, so a sound model must seldom be refused by chance."""
+
+LONG_NUDGE_H = 5
+"""Hours of the second check, which tests the shape that a correction of size leaves open."""
+
+# --- Gate: the model on its own
+
+WRONG_FACTOR = 1.5
+"""Ratio. Of two responses, or forecast errors, that differ by more, one is unfit to plan with."""
+
+TOLERABLE_RMSE_K = 1.5
+"""K over a day. Only a sanity bound, since under good control the last value is hard to beat."""
+
+# --- Gate: against the active model
+
+VETO_DAYS = 60
+"""Days for which an active model may hold its place against fits that pass every other check."""
+
+LEAST_UNSEEN_H = 18
+"""Hours that neither model has seen: most of the day that lies between two daily refits."""
+
+NOTICEABLE_K = 0.03
+"""K. Smaller differences in error are within a usual sensor's noise."""
+
+CLEARLY_WORSE = 1.3
+"""Ratio of errors. Sound refits scatter by less from day to day."""
+
+CLEARLY_BETTER = 0.87
+"""Ratio of errors by which a method or a changed response must win its place."""
+
+JUMP_FACTORS = (1.35, 1.35, 1.6, 1.8)
+"""Ratios of the response at `RESPONSE_HOURS` that need proof. The later ones are less sure."""
+
+ERRORS_GROWN = 2.0
+"""Ratio to the usual error. A changed zone is explained about as well as before; a fault is not."""
