@@ -37,11 +37,15 @@ def without_episodes(screened: Screened) -> Screened:
     model = max(models, key=lambda each: float(each.state_space.step_response(1)))
     previous_share = 1.0
     for _ in range(_REFITS):
-        lost_kw = _undelivered_kw(model, series, least_kw)
+        unexplained_k = _unexplained_k(model, series)
+        lost_kw = _undelivered_kw(model, series, unexplained_k, least_kw)
+        if not _recur(series, lost_kw != 0):
+            return screened
         mended = replace(series, hvac_kw=series.hvac_kw - lost_kw)
-        share = _error_k(model, mended) / max(_error_k(model, series), 1e-12)
+        mended_error_k = _error_k(series, _unexplained_k(model, mended))
+        share = mended_error_k / max(_error_k(series, unexplained_k), 1e-12)
         hopeless = share > max(limits.EPISODE_ERROR_SHARE, 0.9 * previous_share)
-        if hopeless or not _recur(series, lost_kw != 0) or not (fit := quick_fit(mended)):
+        if hopeless or not (fit := quick_fit(mended)):
             return screened
         model, previous_share = fit.model, share
     if share > limits.EPISODE_ERROR_SHARE:
@@ -73,13 +77,15 @@ def _unexplained_k(model: ThermalModel, series: ZoneSeries) -> FloatArray:
     return balance.unexplained_k + model.schedule_at(series.hour_of_week)
 
 
-def _error_k(model: ThermalModel, series: ZoneSeries) -> float:
-    return rms(np.diff(_unexplained_k(model, series)[:: series.steps_in(0.5)]))
+def _error_k(series: ZoneSeries, unexplained_k: FloatArray) -> float:
+    return rms(np.diff(unexplained_k[:: series.steps_in(0.5)]))
 
 
-def _undelivered_kw(model: ThermalModel, series: ZoneSeries, least_kw: float) -> FloatArray:
+def _undelivered_kw(
+    model: ThermalModel, series: ZoneSeries, unexplained_k: FloatArray, least_kw: float
+) -> FloatArray:
     """The part of the logged heat that is missing, where it reaches `least_kw` for a short time."""
-    extra_kw = _unlogged_heat_kw(model, series, least_kw / 2)
+    extra_kw = _unlogged_heat_kw(model, series, unexplained_k, least_kw / 2)
     extra_kw -= median_filter(extra_kw, series.steps_in(2 * limits.LONGEST_EPISODE_H) | 1)
     logged_kw = np.nan_to_num(series.hvac_kw)
     missing_kw = np.maximum(-extra_kw * np.sign(logged_kw), 0)
@@ -93,9 +99,11 @@ def _undelivered_kw(model: ThermalModel, series: ZoneSeries, least_kw: float) ->
     return np.asarray(np.minimum(missing_kw, np.abs(logged_kw)) * np.sign(logged_kw) * episodes)
 
 
-def _unlogged_heat_kw(model: ThermalModel, series: ZoneSeries, step_kw: float) -> FloatArray:
+def _unlogged_heat_kw(
+    model: ThermalModel, series: ZoneSeries, unexplained_k: FloatArray, step_kw: float
+) -> FloatArray:
     """Wiener deconvolution of what is unexplained, for heat that moves by about `step_kw`."""
-    changes_k = np.nan_to_num(np.diff(_unexplained_k(model, series), append=np.nan))
+    changes_k = np.nan_to_num(np.diff(unexplained_k, append=np.nan))
     rises = model.state_space.step_response(series.step_h * np.arange(series.steps_in(48) + 1))
     size = len(series) + 2 * len(rises)
     difference = np.fft.rfft([1.0, -1.0], size)

@@ -11,7 +11,7 @@ from app.thermal.multilag.fit import fit_multilag
 from app.thermal.series import FloatArray, ZoneSeries
 
 
-@lru_cache(maxsize=2)  # Several checks start from the same series, which is keyed by identity.
+@lru_cache(maxsize=8)  # Several checks start from the same series, which is keyed by identity.
 def quick_fit(series: ZoneSeries) -> Fit | None:
     try:
         return fit_multilag(_coarse(series))

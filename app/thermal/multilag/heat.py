@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from app.thermal.model import RESPONSE_HOURS, FitError, ResponseRange
 from app.thermal.multilag.errors import hours_ahead_products
@@ -253,8 +252,11 @@ def _schedule_belief(noise: Noise) -> FloatArray:
     changes = np.roll(np.eye(HATS_A_DAY), 1, axis=1) - np.eye(HATS_A_DAY)
     by_hat = noise.usual_steps_k2_per_h.reshape(-1, HATS_A_DAY)
     variances = _SCHEDULE_OVER_SCATTER * (by_hat + np.roll(by_hat, -1, axis=1)) / 2
-    belief = block_diag(*(changes.T @ (changes / day[:, None]) for day in variances))
-    return np.asarray(belief + 1e-3 * np.eye(len(belief)))
+    belief = 1e-3 * np.eye(variances.size)
+    for first, day in zip(range(0, len(belief), HATS_A_DAY), variances, strict=True):
+        own = slice(first, first + HATS_A_DAY)
+        belief[own, own] += changes.T @ (changes / day[:, None])
+    return belief
 
 
 def _simplest_that_fits(single: MixProblem) -> tuple[MixProblem, FloatArray]:

@@ -97,7 +97,10 @@ class Noise:
 
     def whitened(self, differenced: FloatArray) -> FloatArray:
         """Independent errors of unit variance, if the noise is as this model has it."""
-        return np.asarray(lapack.dtbtrs(self._factor, differenced, uplo="L")[0])
+        triangle, scales = self._factor
+        errors: FloatArray = lapack.dtbtrs(triangle, differenced, uplo="L", diag="U")[0]
+        errors *= scales
+        return errors
 
     def as_steps_k(self, heat: FloatArray) -> FloatArray:
         """`differenced` for the temperature of a usual room, under each row of heat."""
@@ -114,7 +117,9 @@ class Noise:
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.rows), _PROBES))
         errors = np.column_stack([self.whitened(differenced_k[:, None]), probes])
         weights = np.zeros((1 + _PROBES, self.variances.shape[1] + ORDER))
-        weights[:, self.rows] = lapack.dtbtrs(self._factor, errors, uplo="L", trans="T")[0].T
+        triangle, scales = self._factor
+        back = lapack.dtbtrs(triangle, errors * scales, uplo="L", trans="T", diag="U")[0]
+        weights[:, self.rows] = back.T
         windows = sliding_window_view(weights, ORDER + 1, axis=1)
         scores = np.tensordot(self.filters, windows, (1, 2)) ** 2 * self._in_force[:, None]
         shown, expected = scores[:, 0], scores[:, 1:].mean(axis=1)
@@ -155,8 +160,11 @@ class Noise:
         return variances
 
     @cached_property
-    def _factor(self) -> FloatArray:
-        """The Cholesky factor of the differenced noise's covariance."""
+    def _factor(self) -> tuple[FloatArray, FloatArray]:
+        """The Cholesky factor of the differenced noise's covariance, with a diagonal of ones.
+
+        Also a column of one over the true diagonal. Dividing within the solves is much slower.
+        """
         count = self.variances.shape[1] - ORDER
         bands = np.zeros((ORDER + 1, count))
         padded = np.pad(self.filters, ((0, 0), (0, ORDER)))
@@ -167,7 +175,8 @@ class Noise:
         for apart in range(1, ORDER + 1):
             bands[apart, :-apart] *= self.rows[apart:] - self.rows[:-apart] == apart
         bands[0] *= 1 + _JITTER
-        return np.asarray(cholesky_banded(bands, lower=True, check_finite=False))
+        factor = cholesky_banded(bands, lower=True, check_finite=False)
+        return np.asfortranarray(factor / factor[0]), 1 / factor[0, :, None]
 
 
 def _lasting_rounding_k2(series: ZoneSeries) -> float:
