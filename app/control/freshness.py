@@ -11,7 +11,33 @@ from app.thermal.forecast import SETTLED_AFTER_H, ZoneState
 from app.thermal.series import ZoneSeries
 
 _OLD_AFTER_MINUTES = 60
-_CLOCKS_DIFFER_BY_MINUTES = 15
+CLOCKS_DIFFER_BY = timedelta(minutes=15)
+# A temperature that is logged on change can rest for long.
+LONGEST_REST = timedelta(hours=24)
+
+
+def silent_from(
+    reading_at: datetime, lost_at: datetime | None, *, on_change: bool, patience: timedelta
+) -> datetime:
+    """When a zone counts as having no temperature, unless another reading comes.
+
+    A value that is logged on change holds through a silence, but not through `unavailable`.
+    """
+    if not on_change:
+        return reading_at + patience
+    rested_at = reading_at + LONGEST_REST
+    return min(rested_at, lost_at + patience) if lost_at else rested_at
+
+
+def sensor_unavailable(lost_at: datetime, now: datetime) -> Finding:
+    age_minutes = (now - lost_at) / timedelta(minutes=1)
+    return Finding(
+        code="zone_sensor_unavailable",
+        severity="warning",
+        message=f"The zone temperature has been unavailable for {duration_text(age_minutes / 60)}.",
+        remedy="Check the zone sensor and its link to the BMS.",
+        evidence={"since": lost_at, "age_minutes": age_minutes},
+    )
 
 
 def age_warnings(
@@ -60,9 +86,9 @@ def gap_warnings(state: ZoneState, history: ZoneSeries, inputs: list[str]) -> li
     return [gap]
 
 
-def is_ahead(reading_at: datetime, now: datetime, model_step_minutes: float) -> bool:
+def is_ahead(reading_at: datetime, now: datetime, model_step_minutes: float = 0) -> bool:
     """Whether a reading lies further in the future than two clocks may differ."""
-    return reading_at - now > timedelta(minutes=max(_CLOCKS_DIFFER_BY_MINUTES, model_step_minutes))
+    return reading_at - now > max(CLOCKS_DIFFER_BY, timedelta(minutes=model_step_minutes))
 
 
 def future_warning(
@@ -80,7 +106,7 @@ def future_warning(
     remedy = "Check the sender's clock and offset, and delete those readings."
     evidence = {"newest_temperature_at": ahead_at, "age_minutes": -ahead_minutes}
     if present_at:
-        message += " The forecast starts from the newest reading that is not in the future."
+        message += " The newest reading that is not in the future is used instead."
     elif max_age_minutes is not None and ahead_minutes > max_age_minutes:
         raise Conflict("readings_in_future", f"{message} {remedy}", **evidence)
     return Finding(

@@ -19,6 +19,16 @@ from app.thermal.model import ThermalModel
 from app.thermal.series import FloatArray, SetAside, ZoneSeries
 
 
+def sensor_warnings(history: ZoneSeries) -> list[Finding]:
+    """What can be told of the zone's sensor without a model."""
+    recent = history.set_aside_since(history.end_s - 3600 * limits.BRIDGED_H)
+    warnings = [_set_aside(each) for each in recent if each.signal == "zone_temp_c"]
+    if _ends_flat(history, history.zone_temp_c) and stuck_zone_sensor(history)[-1]:
+        run = flat_runs(history.zone_temp_c)[-1]
+        warnings.append(_stuck("zone_sensor_stuck", "zone_temp_c", history, run))
+    return warnings
+
+
 def screen_history(model: ThermalModel, history: ZoneSeries) -> tuple[ZoneSeries, list[Finding]]:
     """A stuck zone temperature becomes a gap, through which the model carries the zone."""
     recent = history.set_aside_since(history.end_s - 3600 * limits.BRIDGED_H)
@@ -73,6 +83,6 @@ def _stuck(code: str, signal: str, history: ZoneSeries, run: slice) -> Finding:
         f"{duration_text(hours)}."
     )
     if signal == "zone_temp_c":
-        message += " The forecast starts from the model's estimate instead, with a wider band."
+        message += " A model's forecast starts from its own estimate instead, with a wider band."
     evidence = {signal: value, "duration_h": hours, "since": iso(history.times_s[run.start])}
     return finding("warning", code, message, **evidence)

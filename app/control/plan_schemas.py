@@ -240,14 +240,14 @@ class SitePlanRequest(ApiModel):
     )
     start: UtcTime | None = Field(
         default=None,
-        description="By default, the time of the site's newest zone temperature. "
-        "No later reading is used.",
+        description="By default, the time of the site's newest zone temperature, or now if one "
+        "that is logged on change still holds. No later reading is used.",
     )
     max_age_minutes: Annotated[Number, Field(ge=0)] | None = Field(
         default=None,
         description="Leave out a zone whose newest temperature is older than this, against `start` "
         "if given and the clock otherwise. By default, a zone is left out when its temperature is "
-        "over 2 hours older than the plan's start, unless it is logged on change.",
+        "over 2 hours older than the plan's start, or 24 if it is logged on change.",
     )
     peak_so_far_kw: _Power = Field(default=0, description=_PEAK_SO_FAR)
     expected_peak_kw: _Power | None = Field(
@@ -310,7 +310,8 @@ class SitePlan(Score):
     times: list[datetime] = Field(description="The end of each step.")
     zones: dict[str, ZoneInPlan] = Field(description="By id.")
     left_out: dict[str, Finding] = Field(
-        description="By id, why a zone has no plan. Its usual load counts toward the peak."
+        description="By id, why a zone has no plan, with any faults of its readings under "
+        "`evidence.warnings`. Its usual load counts toward the peak."
     )
     building_electric_kw: list[float] = Field(description="The mean of each step.")
     gas_kw: list[float] = Field(description="The mean of each step.")

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from app.control.forecast import LoadedZone, ZoneForecast, forecast_from
-from app.control.freshness import age_warnings, future_warning, is_ahead
+from app.control.freshness import age_warnings, future_warning, is_ahead, sensor_unavailable
 from app.control.horizon import Horizon, count_steps, field_error
 from app.control.live_screening import screen_history
 from app.control.schemas import (
@@ -23,6 +23,7 @@ from app.feeds.site_weather import forecast_weather
 from app.findings import Finding
 from app.measurements.grid.loading import load_readings, load_series, newest_temperature_at
 from app.measurements.readings import to_us
+from app.measurements.storage.temperatures import lost_after
 from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.inputs import SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
@@ -103,7 +104,22 @@ def _load(
     history, faults = screen_history(served.model, history)
     reading_at = _newest_usable_at(history, newest_at)
     warnings += age_warnings(reading_at, now, step_minutes, max_age_minutes) + faults
+    if lost_at := temperature_lost_at(database, zone, newest_at, now):
+        warnings.append(sensor_unavailable(lost_at, now))
     return LoadedZone(zone, served, start, reading_at, history, warnings)
+
+
+def temperature_lost_at(
+    database: Database, zone: ZoneProfile, reading_at: datetime, now: datetime
+) -> datetime | None:
+    """When `unavailable` ended a reading that is logged on change, if it had by `now`."""
+    if "zone_temp_c" not in zone.logged_on_change:
+        return None
+    lost_at = zone.temperature_lost_at
+    if reading_at != zone.newest_temperature_at:
+        with database.read() as session:
+            lost_at = lost_after(session, zone.id, reading_at)
+    return lost_at if lost_at and lost_at <= now else None
 
 
 def _newest_usable_at(history: ZoneSeries, newest_at: datetime) -> datetime:

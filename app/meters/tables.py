@@ -24,4 +24,6 @@ class MeterVersion(Base):
     window_end: Mapped[datetime]
     findings: Mapped[list[dict[str, Any]]]
     report: Mapped[dict[str, Any]]
+    # By zone id, the `heat` settings that the fit saw.
+    zone_heat: Mapped[dict[str, Any] | None]
     model: Mapped[dict[str, Any]] = mapped_column(deferred=True)

@@ -1,33 +1,37 @@
 """From what is known of a zone to its state, and the reason for it."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
+from app.control.freshness import sensor_unavailable, silent_from
 from app.monitoring.live_errors import shows_drift
 from app.monitoring.schemas import Health, LastTraining, LiveErrors
 from app.versions.heat_change import heat_changed
 
 _RECENT = timedelta(hours=3)
-# A temperature that is logged on change can rest for long.
-_RECENT_ON_CHANGE = timedelta(hours=24)
 
 
 def diagnose(
     *,
-    silence: timedelta | None,
+    now: datetime,
+    reading_at: datetime | None,
+    lost_at: datetime | None,
     logged_on_change: bool,
     version: int | None,
     last_training: LastTraining | None,
     live: LiveErrors | None,
     withheld: bool = False,
 ) -> tuple[Health, str]:
-    """`silence` is the age of the newest zone temperature, if there is one."""
-    if silence is None and version is None:
+    """`reading_at` is the newest zone temperature's time, and `lost_at` an outage's after it."""
+    if reading_at is None and version is None:
         return "learning", "No zone temperature has arrived yet. Send readings, or upload a file."
-    if silence is None:
+    if reading_at is None:
         return "no_recent_data", "No zone temperature is stored. Send readings, or upload a file."
-    if silence > (_RECENT_ON_CHANGE if logged_on_change else _RECENT):
+    if now > silent_from(reading_at, lost_at, on_change=logged_on_change, patience=_RECENT):
+        if lost_at and lost_at < now:
+            lost = sensor_unavailable(lost_at, now)
+            return "no_recent_data", f"{lost.message} {lost.remedy}"
         return "no_recent_data", (
-            f"The newest zone temperature is {duration(silence)} old. "
+            f"The newest zone temperature is {duration(now - reading_at)} old. "
             "Old readings can train a model, but a controller needs live readings."
         )
     why = last_training and last_training.reason

@@ -11,12 +11,15 @@ from sqlalchemy import ColumnElement, Row, Text, and_, case, cast, func, select
 from sqlalchemy.orm import Session, aliased
 
 from app.access.caller import Caller
+from app.control.freshness import CLOCKS_DIFFER_BY, future_warning, is_ahead
 from app.control.setpoints.serving import ZONE_STATES, ZoneState
 from app.control.tables import SitePlanSettingsRow
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.feeds.weather_status import weather_status
 from app.findings import Finding
+from app.measurements.readings import from_us
+from app.measurements.storage.temperatures import lost_after, newest_temperatures
 from app.monitoring.control_health import control_health
 from app.monitoring.diagnosis import diagnose
 from app.monitoring.live_errors import live_errors
@@ -44,6 +47,7 @@ _FACTS = (
         Zone.name,
         Zone.logged_on_change,
         Zone.newest_temperature_at,
+        Zone.temperature_lost_at,
         Site.name.label("site"),
         ActiveVersion.number,
         ActiveVersion.pinned,
@@ -72,11 +76,15 @@ _FACTS = (
 
 @dataclass(frozen=True)
 class _Context:
-    """What some zones' health needs beside their own rows: by zone id, and by site id."""
+    """What some zones' health needs beside their own rows: by zone id, and by site id.
+
+    For a zone with readings in the future, `present` has the newest other one and its outage.
+    """
 
     now: datetime
     controlled: dict[int, ZoneState]
     weather_warnings: dict[int, list[Finding]]
+    present: dict[int, tuple[datetime | None, datetime | None]]
 
     @classmethod
     def of(
@@ -96,7 +104,20 @@ class _Context:
                 for site in sites
                 if (status := weather_status(site))
             },
+            {
+                row.id: _present(session, row.id, now)
+                for row in rows
+                if row.newest_temperature_at and is_ahead(row.newest_temperature_at, now)
+            },
         )
+
+
+def _present(
+    session: Session, zone_id: int, now: datetime
+) -> tuple[datetime | None, datetime | None]:
+    readings = newest_temperatures(session, zone_id, now + CLOCKS_DIFFER_BY)
+    reading_at = from_us(readings.times_us[-1]) if readings else None
+    return reading_at, lost_after(session, zone_id, reading_at)
 
 
 def zone_health(database: Database, zone: ZoneProfile) -> ZoneHealth:
@@ -141,8 +162,11 @@ def _as_last_checked(
 
 def _health(facts: _Facts, live: LiveErrors | None, context: _Context) -> ZoneHealth:
     newest, last_training = facts.newest_temperature_at, _last_training(facts)
+    reading_at, lost_at = context.present.get(facts.id, (newest, facts.temperature_lost_at))
     status, reason = diagnose(
-        silence=newest and context.now - newest,
+        now=context.now,
+        reading_at=reading_at,
+        lost_at=lost_at,
         logged_on_change="zone_temp_c" in facts.logged_on_change,
         version=facts.number,
         last_training=last_training,
@@ -151,6 +175,11 @@ def _health(facts: _Facts, live: LiveErrors | None, context: _Context) -> ZoneHe
     )
     state = context.controlled.get(facts.id)
     control, warnings = control_health(state, context.now) if state else (None, [])
+    if facts.id in context.present:
+        ahead = future_warning(newest, context.now, reading_at, None)
+        warnings.insert(0, ahead)
+        if reading_at is None:
+            status, reason = "no_recent_data", f"{ahead.message} {ahead.remedy}"
     if control and control.following and not control.following.follows:
         reason += " The zone does not follow its setpoints."
     return ZoneHealth(

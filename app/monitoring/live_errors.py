@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from app.control.freshness import CLOCKS_DIFFER_BY
+from app.database.base import utc_now
 from app.database.connection import Database
 from app.identification.report import utc
 from app.measurements.grid.loading import load_series
@@ -31,8 +33,14 @@ def live_errors(database: Database, zone: ZoneProfile) -> LiveErrors | None:
     if served is None or zone.newest_temperature_at is None:
         return None
     step_minutes = served.model.state_space.step_minutes
+    # Up to a reading that is dated in the future, every input would seem to have stopped.
+    until = utc_now() + CLOCKS_DIFFER_BY
     series = load_series(
-        database, served.as_fitted(zone), days=HISTORY_DAYS + 1, step_minutes=step_minutes
+        database,
+        served.as_fitted(zone),
+        days=HISTORY_DAYS + 1,
+        until=until,
+        step_minutes=step_minutes,
     )
     return score(served, series)
 

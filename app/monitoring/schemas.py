@@ -60,7 +60,8 @@ class ZoneHealth(BaseModel):
         default=None, description="Null unless the zone's site has `replan_every_minutes`."
     )
     warnings: list[Finding] = Field(
-        default=[], description="Faults of the zone's control, and of its site's weather feed."
+        default=[],
+        description="Faults of the zone's clock and control, and of its site's weather feed.",
     )
 
 

@@ -1,5 +1,6 @@
 """A site's health: its zones' faults gathered by cause, its weather feed and its replanning."""
 
+import re
 from collections import Counter, defaultdict
 from typing import get_args
 
@@ -13,6 +14,8 @@ from app.findings import Finding
 from app.monitoring.health import all_health
 from app.monitoring.schemas import Health, SiteControl, SiteHealth, ZoneHealth
 from app.zones.lookup import find_site
+
+_FIGURE = re.compile(r"-?\d[\d.,:TZ-]*( (min|h|days|years)\b)?")
 
 
 def site_health(session: Session, caller: Caller, name: str) -> SiteHealth:
@@ -46,28 +49,27 @@ def _control(session: Session, site_id: int, zones: list[ZoneHealth]) -> SiteCon
 
 
 def _by_cause(zones: list[ZoneHealth], known_codes: set[str]) -> list[Finding]:
-    """Each in the words of the first zone that has it."""
-    examples: dict[str, Finding] = {}
-    names = defaultdict(list)
+    """Zones share a finding only if their faults read the same but for figures and times."""
+    causes: dict[tuple[str, str], dict[str, Finding]] = defaultdict(dict)
     for zone in zones:
         faults = list(zone.warnings)
         if zone.status in ("drifting", "no_recent_data"):
             faults.append(Finding(code=zone.status, severity="warning", message=zone.reason))
         for fault in faults:
             if fault.code not in known_codes:
-                examples.setdefault(fault.code, fault)
-                names[fault.code].append(zone.zone)
-    return [
-        Finding(
-            code=code,
-            severity="warning",
-            message=f"{_some_zones(names[code])}: {example.message}",
-            remedy=example.remedy,
-            evidence={"zones": names[code]},
-        )
-        for code, example in examples.items()
-    ]
+                causes[fault.code, _FIGURE.sub("", fault.message)][zone.zone] = fault
+    return [_gathered(faults) for faults in causes.values()]
 
 
-def _some_zones(names: list[str]) -> str:
-    return f"'{names[0]}'" + (f" and {len(names) - 1} more" if names[1:] else "")
+def _gathered(faults: dict[str, Finding]) -> Finding:
+    (name, example), *others = faults.items()
+    who = f"'{name}'" + (f" and {len(others)} more" if others else "")
+    if any(fault.message != example.message for _, fault in others):
+        who += f", with the figures of '{name}'"
+    return Finding(
+        code=example.code,
+        severity="warning",
+        message=f"{who}: {example.message}",
+        remedy=example.remedy,
+        evidence={"zones": list(faults)},
+    )

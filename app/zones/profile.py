@@ -41,14 +41,14 @@ def _dict(text: str | None) -> Any:
     return orjson.loads(text or "{}")
 
 
-def _time(stored: str | datetime | None) -> datetime | None:
+def stored_time(stored: str | datetime | None) -> datetime | None:
     """SQLite's driver gives UTC as text without an offset."""
     time = datetime.fromisoformat(stored) if isinstance(stored, str) else stored
     return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
 
 
 def _periods(text: str) -> list[Any]:
-    return [(_time(each["start"]), _time(each["end"])) for each in orjson.loads(text)]
+    return [(stored_time(each["start"]), stored_time(each["end"])) for each in orjson.loads(text)]
 
 
 @lru_cache(maxsize=1024)
@@ -92,7 +92,8 @@ class ZoneProfile:
     closed_periods: ClosedPeriods = _from(
         Zone.closures, Site.closures, Site.holidays, Zone.timezone, parse=closed_periods_of
     )
-    newest_temperature_at: datetime | None = _from(Zone.newest_temperature_at, parse=_time)
+    newest_temperature_at: datetime | None = _from(Zone.newest_temperature_at, parse=stored_time)
+    temperature_lost_at: datetime | None = _from(Zone.temperature_lost_at, parse=stored_time)
 
 
 _SOURCES = [each.metadata for each in fields(ZoneProfile)]

@@ -62,6 +62,8 @@ class Zone(Place):
     plan_settings: Mapped[dict[str, Any] | None]
 
     newest_temperature_at: Mapped[datetime | None]
+    # The first `unavailable` after that reading.
+    temperature_lost_at: Mapped[datetime | None]
     # Goes up whenever the input of a fit changes. It is 0 until the first reading.
     revision: Mapped[int] = mapped_column(default=0)
     # The last such change that was not a live reading: a backfill, a deletion or a setting.

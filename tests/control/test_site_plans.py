@@ -1,10 +1,13 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
+import time_machine
 from pytest import approx
 
 from app.planning import solver
 from tests.control.campus import KW_PER_KW, LOGS, SETTINGS, SITE, Campus, lights_kw
-from tests.control.office import DAY, iso, weather
+from tests.control.office import DAY, START, iso, weather
 from tests.support.databases import both_engines
 from tests.support.problems import assert_problem
 
@@ -126,3 +129,55 @@ def test_bad_input_names_its_field_and_a_solvers_failure_is_an_error(campus, mon
     assert_problem(campus.ask(), 503, "plan_not_solved")
     monkeypatch.setattr("app.control.plans.site.MAX_ZONE_STEPS", 2 * DAY - 1)
     assert field_of(campus.ask()) == "outdoor_temp_c"
+
+
+def send(campus, zone: str, temperatures: dict) -> None:
+    rows = [{"time": iso(hours), "zone_temp_c": value} for hours, value in temperatures.items()]
+    campus.client.post(f"/v1/zones/{zone}/measurements", json={"measurements": rows})
+
+
+def log_on_change(campus, *zones: str) -> None:
+    for zone in zones:
+        campus.client.put(f"/v1/zones/{zone}", json={"logged_on_change": ["zone_temp_c"]})
+
+
+def test_an_outage_leaves_out_a_zone_that_logs_on_change_however_many_readings_say_so(campus):
+    log_on_change(campus, "east", "west")
+    send(campus, "east", {n / 1000: "unavailable" for n in range(1, 5001)})
+    for _ in range(2):
+        assert "zone_sensor_unavailable" in codes(campus.plan(start=iso(1)).zones["east"].warnings)
+        for limit in (None, 600):
+            plan = campus.plan(start=iso(5), max_age_minutes=limit)
+            assert list(plan.zones) == ["west"]
+            assert plan.left_out["east"].code == "zone_sensor_unavailable"
+        send(campus, "east", {6: 21})  # A replay does not see the sensor's return.
+
+
+def test_a_site_whose_temperatures_rest_is_planned_from_now(campus):
+    log_on_change(campus, "east", "west")
+    later = START + timedelta(hours=6)
+    with time_machine.travel(later, tick=False):
+        points = [{"time": iso(6 + n), "outdoor_temp_c": 2, "solar_w_m2": 0} for n in range(30)]
+        campus.client.post(f"{SITE}/forecast", json={"forecast": points}).raise_for_status()
+        plan = campus.plan(start=None, outdoor_temp_c=None, solar_w_m2=None, horizon_hours=24)
+    assert (plan.start, list(plan.zones)) == (later, ["east", "west"])
+    assert campus.plan(start=None).start == START
+
+
+def test_a_start_before_every_reading_is_refused(campus):
+    assert_problem(campus.ask(start=iso(-1000)), 409, "no_zone_temperature")
+
+
+def test_faults_of_a_zones_readings_are_told_whatever_becomes_of_the_zone(campus):
+    stuck_c = np.append(LOGS.zone_temp_c[:-DAY], np.full(DAY, 19.37))
+    campus.add_zone("stuck", zone_temp_c=stuck_c)
+    campus.add_zone("new", modelled=False, zone_temp_c=stuck_c)
+    with time_machine.travel(START, tick=False):
+        for zone in ("east", "stuck", "new"):
+            send(campus, zone, {9: 21})
+        plan = campus.plan(start=None)
+    faults = ["readings_in_future", "zone_sensor_stuck"]
+    assert codes(plan.zones["east"].warnings) == faults[:1]
+    assert codes(plan.zones["new"].warnings)[:3] == ["no_active_model", *faults]
+    assert [each["code"] for each in plan.left_out["stuck"].evidence["warnings"]] == faults
+    assert "has stayed at exactly" in plan.left_out["stuck"].message

@@ -3,6 +3,7 @@ from datetime import timedelta
 from unittest.mock import Mock
 
 import pytest
+import time_machine
 from sqlalchemy import select
 
 from app.database.base import utc_now
@@ -133,3 +134,30 @@ def test_the_list_comes_in_pages_and_keeps_to_a_keys_site(client, key_headers):
     second = client.get(f"/v1/zone-health?limit=1&cursor={first['next']}", headers=north).json()
     assert [page["zones"][0]["zone"] for page in (first, second)] == ["a", "c"]
     assert second["next"] is None
+
+
+def test_a_reading_in_the_future_is_named_and_hides_nothing(client, zone_after, monkeypatch):
+    series = log(FITTED_DAYS + 1)
+    zone_after(series)
+    row = {"time": utc(series.end_s + 20 * 3600).isoformat(), "zone_temp_c": 21}
+    client.post("/v1/zones/room/measurements", json={"measurements": [row]}).raise_for_status()
+    monkeypatch.undo()
+    for hours, status in [(0, "healthy"), (4, "no_recent_data")]:
+        with time_machine.travel(utc(series.end_s + hours * 3600)):
+            answer = health_of(client)
+        assert answer["status"] == status and "stopped" not in answer["reason"]
+        assert [each["code"] for each in answer["warnings"]] == ["readings_in_future"]
+
+
+def test_a_sites_health_gives_no_zone_the_cause_of_another(client):
+    client.put("/v1/sites/north", json={"timezone": "UTC"})
+    for zone, values in {"a": {5: 21}, "b": {6: 21, 5: "unavailable"}, "c": {99: 21}}.items():
+        client.put(f"/v1/zones/{zone}", json={"site": "north"})
+        rows = [
+            {"time": (utc_now() - timedelta(hours=hours)).isoformat(), "zone_temp_c": value}
+            for hours, value in values.items()
+        ]
+        client.post(f"/v1/zones/{zone}/measurements", json={"measurements": rows})
+    old, lost = client.get("/v1/sites/north/health").json()["findings"]
+    assert (old["evidence"]["zones"], lost["evidence"]["zones"]) == (["a", "c"], ["b"])
+    assert "figures of 'a'" in old["message"] and "unavailable" in lost["message"]

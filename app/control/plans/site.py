@@ -7,8 +7,16 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from app.control.forecast import forecast_from
-from app.control.freshness import age_warnings
+from app.control.freshness import (
+    CLOCKS_DIFFER_BY,
+    LONGEST_REST,
+    age_warnings,
+    future_warning,
+    is_ahead,
+    sensor_unavailable,
+)
 from app.control.horizon import Horizon, count_steps, field_error
+from app.control.live_screening import sensor_warnings
 from app.control.plan_schemas import (
     MAX_PLAN_STEPS,
     MAX_ZONE_STEPS,
@@ -19,7 +27,7 @@ from app.control.plan_schemas import (
 )
 from app.control.plan_settings import saved_settings, saved_site_settings
 from app.control.plans import inputs
-from app.control.predictions import load_weather, load_zone
+from app.control.predictions import load_weather, load_zone, temperature_lost_at
 from app.control.schemas import ResponsesRequest
 from app.database.base import utc_now
 from app.database.connection import Database
@@ -38,14 +46,14 @@ from app.planning.building import (
 )
 from app.planning.meter_fit import no_building_meter, sustained_peak_kw, without_spikes
 from app.planning.problem import Plant, SiteProblem
+from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.inputs import OUTDOOR
 from app.thermal.series import FloatArray
 from app.zones.closures import site_closed_periods
 from app.zones.profile import ZoneProfile, profiles_of_site
 from app.zones.tables import Site
 
-_STALE_AFTER_MINUTES = 120
-_CLOCKS_DIFFER_BY = timedelta(minutes=15)
+_STALE_AFTER = timedelta(hours=2)
 _SAVE = "with PUT /v1/sites/{site}/plan-settings"
 
 
@@ -134,15 +142,39 @@ def _horizon(database: Database, zones: list[ZoneProfile], request: SitePlanRequ
             f"{len(zones)} zones times {steps} steps is over the limit of {MAX_ZONE_STEPS:,}. "
             "Shorten the horizon, or raise step_minutes",
         )
-    if request.start:
-        return Horizon(request.start, request.step_minutes, steps)
+    start = request.start or default_start(database, zones)
+    if not any(newest_temperature_at(database, zone, start) for zone in zones):
+        raise Conflict(
+            "no_zone_temperature",
+            "A plan begins from zone temperatures, and none is stored at or before `start`. "
+            "Give a later `start`, or post some.",
+        )
+    return Horizon(start, request.step_minutes, steps)
+
+
+def default_start(database: Database, zones: list[ZoneProfile]) -> datetime:
+    """The last moment at which a zone's temperature is known: now, if one rests unchanged."""
+    now = utc_now()
     # One zone's wrong clock must not move the whole site into the future.
-    for until in (utc_now() + _CLOCKS_DIFFER_BY, None):
-        if times := [at for zone in zones if (at := newest_temperature_at(database, zone, until))]:
-            return Horizon(max(times), request.step_minutes, steps)
+    for until in (now + CLOCKS_DIFFER_BY, None):
+        read = [
+            (zone, at) for zone in zones if (at := newest_temperature_at(database, zone, until))
+        ]
+        if read:
+            newest_at = max(at for _, at in read)
+            rests = any(_rests(database, zone, at, now) for zone, at in read)
+            return max(newest_at, now.replace(microsecond=0)) if rests else newest_at
     raise Conflict(
         "no_zone_temperature",
         "A plan begins from zone temperatures, and none is stored. Post some.",
+    )
+
+
+def _rests(database: Database, zone: ZoneProfile, reading_at: datetime, now: datetime) -> bool:
+    return (
+        "zone_temp_c" in zone.logged_on_change
+        and now - reading_at <= LONGEST_REST
+        and not temperature_lost_at(database, zone, reading_at, now)
     )
 
 
@@ -192,12 +224,15 @@ def _member(asked: _Asked, profile: ZoneProfile) -> _Member:
     try:
         _prepare(asked, member)
     except Conflict as error:
-        member.left_out = _reason(error)
+        member.left_out = _with_warnings(_reason(error), member.warnings)
     return member
 
 
 def _prepare(asked: _Asked, member: _Member) -> None:
-    """For a plan on its model, or else for optimal start. Raises `Conflict` to leave it out."""
+    """For a plan on its model, or else for optimal start. Raises `Conflict` to leave it out.
+
+    Warnings are added as they are found, so that they outlast any refusal.
+    """
     database, profile, horizon = asked.database, member.profile, asked.horizon
     own = saved_settings(profile)
     if not (schedule := own.comfort_schedule or asked.settings.comfort_schedule):
@@ -206,17 +241,23 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         )
     zone = replace(member.zone, comfort_c=inputs.scheduled_limits_c(profile, schedule, horizon))
     reading_at = newest_temperature_at(database, profile, horizon.start)
+    member.warnings += _future_warnings(asked, profile, reading_at)
     if reading_at is None:
         raise Conflict("no_zone_temperature", "No zone temperature is stored by the plan's start.")
-    _check_age(asked, profile, reading_at)
+    lost_at = temperature_lost_at(database, profile, reading_at, horizon.start)
+    _check_age(asked, profile, reading_at, lost_at)
+    loaded = None
     try:
         if not profile.heat.in_kw:
             raise inputs.heat_not_rated(profile)
         loaded = load_zone(database, profile, horizon.start)
+        member.warnings += loaded.warnings
         vague = inputs.vague_model_warnings(database, profile, loaded.served.version)
         if vague and knows_recovery(zone.usage):
             raise Conflict(vague[0].code, vague[0].message)
     except Conflict as no_model:
+        if loaded is None:
+            member.warnings += _warnings_without_model(asked, profile, reading_at, lost_at)
         if not knows_recovery(zone.usage):
             detail = f"{no_model.detail} Its logs show too few recoveries for optimal start."
             raise Conflict(no_model.code, detail) from no_model
@@ -224,9 +265,9 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         if not np.isfinite(newest.zone_temp_c[-1]):
             raise Conflict("no_zone_temperature", "The zone's sensor is unavailable.") from no_model
         member.zone = replace(zone, zone_temp_c=float(newest.zone_temp_c[-1]))
-        member.warnings = [_reason(no_model)]
+        member.warnings.insert(0, _reason(no_model))
         return
-    _check_age(asked, profile, loaded.reading_at)
+    _check_age(asked, profile, loaded.reading_at, lost_at)
     weather = asked.weather(profile, loaded.weather_signals)
     forecast = forecast_from(loaded, horizon.step_minutes, weather)
     try:
@@ -239,7 +280,8 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         prices = inputs.electricity_prices(
             database, profile.site_id, own.tariff, horizon, profile.timezone
         )
-    member.version, member.warnings = forecast.version, forecast.warnings + vague
+    member.version = forecast.version
+    member.warnings += [each for each in forecast.warnings if each not in member.warnings] + vague
     member.zone = replace(
         zone,
         plant=plant,
@@ -249,12 +291,54 @@ def _prepare(asked: _Asked, member: _Member) -> None:
     )
 
 
-def _check_age(asked: _Asked, zone: ZoneProfile, reading_at: datetime) -> None:
-    request, step_minutes = asked.request, asked.horizon.step_minutes
+def _check_age(
+    asked: _Asked, zone: ZoneProfile, reading_at: datetime, lost_at: datetime | None
+) -> None:
+    request, start, step_minutes = asked.request, asked.horizon.start, asked.horizon.step_minutes
+    # A `max_age_minutes` that allows for a long rest does not excuse an outage.
+    if lost_at and start - lost_at > _STALE_AFTER:
+        lost = sensor_unavailable(lost_at, start)
+        raise Conflict(lost.code, f"{lost.message} {lost.remedy}", **lost.evidence)
     if request.max_age_minutes is not None:
         age_warnings(reading_at, request.start or utc_now(), step_minutes, request.max_age_minutes)
-    elif "zone_temp_c" not in zone.logged_on_change:
-        age_warnings(reading_at, asked.horizon.start, step_minutes, _STALE_AFTER_MINUTES)
+    else:
+        limit = LONGEST_REST if "zone_temp_c" in zone.logged_on_change else _STALE_AFTER
+        age_warnings(reading_at, start, step_minutes, limit / timedelta(minutes=1))
+
+
+def _future_warnings(asked: _Asked, zone: ZoneProfile, used_at: datetime | None) -> list[Finding]:
+    now, newest_at = utc_now(), zone.newest_temperature_at
+    if not (newest_at and is_ahead(newest_at, max(now, asked.request.start or now))):
+        return []
+    present_at = used_at if used_at and not is_ahead(used_at, now) else None
+    return [future_warning(newest_at, now, present_at, asked.request.max_age_minutes)]
+
+
+def _warnings_without_model(
+    asked: _Asked, zone: ZoneProfile, reading_at: datetime, lost_at: datetime | None
+) -> list[Finding]:
+    start = asked.horizon.start
+    history = load_series(
+        asked.database,
+        zone,
+        days=HISTORY_DAYS,
+        until=start,
+        end_on_temperature=False,
+        apply_exclusions=False,
+    )
+    warnings = age_warnings(reading_at, start, asked.horizon.step_minutes, None)
+    lost = [sensor_unavailable(lost_at, start)] if lost_at else []
+    return warnings + sensor_warnings(history) + lost
+
+
+def _with_warnings(reason: Finding, warnings: list[Finding]) -> Finding:
+    """They often hold the cause, such as the stuck sensor that left no usable reading."""
+    warnings = [each for each in warnings if each.code != "readings_old"]
+    if not warnings:
+        return reason
+    message = " ".join(each.message for each in (reason, *warnings))
+    evidence = reason.evidence | {"warnings": [each.model_dump(mode="json") for each in warnings]}
+    return reason.model_copy(update={"message": message, "evidence": evidence})
 
 
 def _reason(error: AppError) -> Finding:

@@ -10,9 +10,10 @@ from sqlalchemy import ColumnElement, Text, case, cast, func, or_, select
 from sqlalchemy.exc import IntegrityError
 
 from app.access.tables import AuditEntry
+from app.control.freshness import LONGEST_REST
 from app.control.setpoints.replanning import replan_site
 from app.control.setpoints.served_plans import delete_old_plans, has_old_plans
-from app.control.setpoints.serving import STALE_AFTER, STALE_ON_CHANGE_AFTER
+from app.control.setpoints.serving import STALE_AFTER
 from app.control.setpoints.tables import Replanning
 from app.control.tables import SitePlanSettingsRow
 from app.database.base import utc_now
@@ -77,9 +78,10 @@ def due_sites(database: Database, now: datetime) -> list[tuple[int, str, datetim
 def _inputs(now: datetime) -> list[ColumnElement[int]]:
     """Numbers that change when a site's plan would. Every change by a user is in the audit log."""
     on_change = cast(Zone.logged_on_change, Text).contains('"zone_temp_c"')
+    is_held = Zone.temperature_lost_at.is_(None) | (Zone.temperature_lost_at >= now - STALE_AFTER)
     is_fresh = or_(
         Zone.newest_temperature_at >= now - STALE_AFTER,
-        on_change & (Zone.newest_temperature_at >= now - STALE_ON_CHANGE_AFTER),
+        on_change & is_held & (Zone.newest_temperature_at >= now - LONGEST_REST),
     )
     of_site = Zone.site_id == Site.id
     selects = [

@@ -12,6 +12,7 @@ import orjson
 from sqlalchemy import Select, Text, bindparam, cast, func, literal_column, select
 
 from app.access.caller import Caller
+from app.control.freshness import silent_from
 from app.control.plan_settings import effective_settings
 from app.control.setpoints.limits import WeeklyLimits, weekly_limits
 from app.control.setpoints.schemas import Setpoints, SiteSetpoints
@@ -24,13 +25,11 @@ from app.database.connection import Database
 from app.database.lookup import Lookup
 from app.zones.closed_periods import ClosedPeriods, local_midnight
 from app.zones.lookup import Address
-from app.zones.profile import closed_periods_of
+from app.zones.profile import closed_periods_of, stored_time
 from app.zones.tables import Site, Zone
 
 LONGEST_VALIDITY_S = 30 * 60
 STALE_AFTER = timedelta(minutes=90)
-# A temperature that is logged on change can rest for long.
-STALE_ON_CHANGE_AFTER = timedelta(hours=24)
 
 REPLANNING_OFF = Reason(
     "replanning_off",
@@ -43,7 +42,7 @@ NO_COMFORT_SCHEDULE = Reason(
     "The zone has no comfort limits. Save a `comfort_schedule` in its or its site's plan settings.",
 )
 STALE_READINGS = Reason(
-    "stale_readings", "No recent zone temperature has arrived. Check the sensor and what sends it."
+    "stale_readings", "The zone has no recent temperature. Check the sensor and what sends it."
 )
 NOT_PLANNED_YET = Reason(
     "not_planned_yet",
@@ -69,6 +68,7 @@ _COLUMNS = (
     Site.name,
     SitePlanSettingsRow.replan_every_minutes,
     Zone.newest_temperature_at,
+    Zone.temperature_lost_at,
     cast(Zone.logged_on_change, Text),
     _TRIALS_AROUND,
     cast(ZoneSetpointsRow.trajectory, Text),
@@ -119,20 +119,23 @@ class ZoneState:
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> "ZoneState":
-        zone_id, name, site, every, newest, on_change, trials, trajectory, following = row[:9]
-        if isinstance(newest, str):  # SQLite's driver gives UTC as text without an offset.
-            newest = datetime.fromisoformat(newest).replace(tzinfo=UTC)
-        fresh_for = STALE_ON_CHANGE_AFTER if '"zone_temp_c"' in on_change else STALE_AFTER
+        zone_id, name, site, every, newest, lost, logged, trials, trajectory, following = row[:10]
+        on_change = '"zone_temp_c"' in logged
+        stale_at = None
+        if reading_at := stored_time(newest):
+            stale_at = silent_from(
+                reading_at, stored_time(lost), on_change=on_change, patience=STALE_AFTER
+            )
         return cls(
             zone_id,
             name,
             site,
             every,
-            newest and newest + fresh_for,
+            stale_at,
             _baseline_dates(trials),
             trajectory and Trajectory(**orjson.loads(trajectory)),
             following,
-            _settings(*row[9:]),
+            _settings(*row[10:]),
         )
 
     def reason_not_to_plan(self, now: datetime) -> Reason | None:

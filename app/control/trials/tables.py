@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database.base import Base, utc_now
@@ -26,6 +26,8 @@ class Trial(Base):
     arms: Mapped[str]
     # By ISO date, how long the mean zone was served a plan.
     hours_on_plans: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    # The caller says that it applies plans itself, so none need be served.
+    own_controller: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property
     def dates(self) -> list[date]:

@@ -14,6 +14,7 @@ from app.measurements.readings import NO_SAMPLES, from_us, to_us
 from app.measurements.schemas import Selection
 from app.measurements.storage import blocks
 from app.measurements.storage.retrieval import bounds_us, logged_signals
+from app.measurements.storage.temperatures import lost_after
 from app.measurements.tables import SiteBlock, ZoneBlock
 from app.zones.lookup import Address, find, locked
 from app.zones.tables import Site, Zone
@@ -98,4 +99,5 @@ def _cut(session: Session, place: Zone | Site, signal: str, start_us: int, stop_
         last = session.execute(with_values.order_by(table.stop_us.desc()).limit(1)).first()
         newest_us = blocks.unpack([last]).known().times_us[-1] if last else None
         place.newest_temperature_at = from_us(newest_us) if newest_us else None
+        place.temperature_lost_at = lost_after(session, place.id, place.newest_temperature_at)
     return int(had) - kept.value_count

@@ -14,6 +14,7 @@ from app.database.connection import count
 from app.errors import Unavailable
 from app.measurements.readings import HOUR_US, NO_SAMPLES, Readings, Samples, from_us, to_us
 from app.measurements.storage import blocks
+from app.measurements.storage.temperatures import lost_after
 from app.measurements.tables import Block, SiteBlock, ZoneBlock
 from app.zones.lookup import locked
 from app.zones.tables import Site, Zone
@@ -38,7 +39,7 @@ def store(session: Session, batch: Batch) -> None:
         if zone.site_id in changed_sites:
             zone.note_changed_history()
     for zone, changed_from_us in _merge(session, ZoneBlock, zones, batch, spans_us):
-        _note_readings(zone, batch[zone], changed_from_us)
+        _note_readings(session, zone, batch[zone], changed_from_us)
     count(session, "readings_stored", sum(each.value_count for each in batch.values()))
 
 
@@ -158,11 +159,14 @@ def _first_difference_us(old: Samples, new: Samples) -> int | None:
     return int(new.times_us[differs.argmax()]) if differs.any() else None
 
 
-def _note_readings(zone: Zone, readings: Readings, changed_from_us: int) -> None:
+def _note_readings(session: Session, zone: Zone, readings: Readings, changed_from_us: int) -> None:
     newest_us = to_us(zone.newest_temperature_at) if zone.newest_temperature_at else 0
-    if len(temperatures := readings.get("zone_temp_c", NO_SAMPLES).known()):
+    sent = readings.get("zone_temp_c", NO_SAMPLES)
+    if len(temperatures := sent.known()):
         newest_us = max(newest_us, int(temperatures.times_us[-1]))
         zone.newest_temperature_at = from_us(newest_us)
+    if len(temperatures) < len(sent) or (sent and zone.temperature_lost_at):
+        zone.temperature_lost_at = lost_after(session, zone.id, zone.newest_temperature_at)
     zone.revision += 1
     if changed_from_us < newest_us - LATE_US:
         zone.history_changed_at = utc_now()

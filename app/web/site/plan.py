@@ -11,7 +11,7 @@ import numpy as np
 from fastapi import Response
 
 from app.control.plan_schemas import MAX_ZONE_STEPS, SitePlan, SitePlanRequest
-from app.control.plans.site import plan_site
+from app.control.plans.site import default_start, plan_site
 from app.control.setpoints.schemas import ServedPlanQuery
 from app.control.setpoints.served_plans import get_served_plan, list_served_plans
 from app.database.base import utc_now
@@ -107,8 +107,8 @@ def _solved(view: SiteViewing) -> ShownPlan:
     read = [(at, zone) for zone in zones if (at := zone.newest_temperature_at)]
     if not read:
         raise Conflict("no_zone_temperature", "A plan needs zone temperatures. Import some first.")
-    newest_at, zone = max(read, key=lambda each: each[0])
-    start = min(newest_at, utc_now())
+    _, zone = max(read, key=lambda each: each[0])
+    start = min(default_start(view.database, zones), utc_now())
     end = local_midnight(view.show.local(start).date() + timedelta(2), view.site.timezone)
     steps = math.ceil((end - start) / timedelta(minutes=_STEP_MINUTES))
     steps = max(min(steps, MAX_ZONE_STEPS // len(zones)), 1)
@@ -138,6 +138,7 @@ def _logged_weather(
         zone,
         days=_DAYS_SEARCHED_FOR_WEATHER,
         until=until,
+        end_on_temperature=False,
         step_minutes=_STEP_MINUTES,
         apply_exclusions=False,
     )

@@ -17,6 +17,7 @@ from app.errors import Unavailable
 from examples.controller import Controller
 from tests.control.office import PAST, PATH, START, Office, iso
 from tests.control.setpoints.campus import SETTINGS, SITE, Campus
+from tests.support.databases import both_engines
 from tests.support.processes import ADMIN_KEY, ROOT, environment, wait_until
 
 
@@ -211,3 +212,31 @@ def test_two_real_servers_make_one_plan_which_the_example_prints(start_server, d
     assert (command["zone"], command["follow"]) == ("office", "plan")
     made = [plan["made_at"] for plan in first.client.get(f"{SITE}/served-plans").json()["plans"]]
     assert len({datetime.fromisoformat(each).timestamp() // 21_600 for each in made}) == len(made)
+
+
+@both_engines
+def test_a_temperature_logged_on_change_may_rest_but_not_stay_unavailable(campus):
+    def after(hours: float) -> tuple[str | None, str]:
+        campus.wait(60 * hours)
+        campus.tick()
+        return campus.setpoints()["reason"], campus.client.get(f"{PATH}/health").json()["status"]
+
+    def send(hours: float, value) -> None:
+        inputs = {"hvac_kw": 1, "outdoor_temp_c": 2, "solar_w_m2": 0}
+        rows = [{"time": iso(hours), "zone_temp_c": value} | inputs]
+        campus.office.ask("measurements", measurements=rows)
+
+    campus.client.put(PATH, json={"logged_on_change": ["zone_temp_c"]}).raise_for_status()
+    assert after(4) == (None, "healthy")
+    send(4, "unavailable")
+    assert after(1.25) == (None, "healthy")
+    assert after(0.5) == ("stale_readings", "healthy")
+    send(5.75, "unavailable")
+    assert after(3.25) == ("stale_readings", "no_recent_data")
+    assert "unavailable for 5 h" in campus.client.get(f"{PATH}/health").json()["reason"]
+    send(5, 21)  # A late reading shortens the outage, and does not end it.
+    assert after(0) == ("stale_readings", "no_recent_data")
+    send(9, 21.1)
+    assert after(0) == (None, "healthy")
+    campus.client.delete(f"{PATH}/measurements", params={"start": iso(8)}).raise_for_status()
+    assert after(0) == ("stale_readings", "no_recent_data")
