@@ -6,14 +6,17 @@ from sqlalchemy import Text, bindparam, cast, select
 from sqlalchemy.orm import Session
 
 from app.access.caller import Caller
+from app.control.comfort_units import implausible_limits, strictest_c, suits_a_room
 from app.control.horizon import field_error
 from app.control.plan_schemas import PlanSettings, SitePlanSettings
 from app.control.tables import SitePlanSettingsRow
+from app.control.weekly import ComfortPeriod
 from app.database.base import utc_now
 from app.database.connection import Database
 from app.database.lookup import Lookup
 from app.zones.lookup import find_site, find_zone
 from app.zones.profile import ZoneProfile
+from app.zones.tables import Zone
 from app.zones.zones import apply_changes, audit_change
 
 _INHERITED = ("comfort_schedule", "tariff", "heating_fuel", "max_nudge_k")
@@ -67,6 +70,8 @@ def save_site_settings(
     given = changes.model_dump(include=changes.model_fields_set)
     settings = SitePlanSettings.model_validate(before | given)
     if (after := settings.model_dump(exclude_none=True)) != before:
+        if changes.comfort_schedule and after["comfort_schedule"] != before.get("comfort_schedule"):
+            _check_comfort_unit(session, site.id, changes.comfort_schedule)
         row = row or SitePlanSettingsRow(site_id=site.id)
         row.settings, row.updated_at = after, utc_now()
         row.replan_every_minutes = settings.replan_every_minutes
@@ -74,6 +79,22 @@ def save_site_settings(
         changed = {"plan_settings": {"from": before or None, "to": after or None}}
         audit_change(session, caller, site, "updated", changes=changed)
     return settings
+
+
+def _check_comfort_unit(session: Session, site_id: int, schedule: list[ComfortPeriod]) -> None:
+    """Refuses a schedule that suits none of the zones with logs that would take it."""
+    if suits_a_room(*(limits_c := strictest_c(schedule))):
+        return
+    with_logs = Zone.site_id == site_id, Zone.newest_temperature_at.is_not(None)
+    zones = session.execute(select(Zone.id, Zone.name, Zone.plan_settings).where(*with_logs))
+    fault = None
+    for zone_id, name, own in zones.all():
+        if "comfort_schedule" not in (own or {}):
+            if not (doubt := implausible_limits(session, zone_id, *limits_c)):
+                return
+            fault = fault or f"For '{name}': {doubt.message} {doubt.remedy}"
+    if fault:
+        raise field_error("comfort_schedule", fault.removesuffix("."))
 
 
 def check_capacity(

@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 from sqlalchemy import Text, bindparam, cast, select
 
+from app.control.comfort_units import implausible_limits, suits_a_room
 from app.control.horizon import Horizon, field_error
 from app.control.plan_schemas import PlantSettings, SitePlanSettings
 from app.control.plan_settings import check_capacity
@@ -73,6 +74,15 @@ def scheduled_limits_c(
     end = horizon.start + timedelta(minutes=horizon.step_minutes * (horizon.steps + 1))
     closed = zone.closed_periods.between(horizon.start, end)
     return comfort_limits_c(schedule, horizon, zone.timezone, closed)
+
+
+def doubt_of_limits(
+    database: Database, zone_id: int, heat_to_c: float, cool_to_c: float
+) -> Finding | None:
+    if suits_a_room(heat_to_c, cool_to_c):
+        return None
+    with database.read() as session:
+        return implausible_limits(session, zone_id, heat_to_c, cool_to_c)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from app.control.comfort_units import strictest_c
 from app.control.forecast import forecast_from
 from app.control.freshness import (
     CLOCKS_DIFFER_BY,
@@ -239,6 +240,8 @@ def _prepare(asked: _Asked, member: _Member) -> None:
         raise Conflict(
             "no_comfort_schedule", f"The zone has no comfort schedule. Save one {_SAVE}."
         )
+    if doubt := inputs.doubt_of_limits(database, profile.id, *strictest_c(schedule)):
+        raise Conflict(doubt.code, f"{doubt.message} {doubt.remedy}", **doubt.evidence)
     zone = replace(member.zone, comfort_c=inputs.scheduled_limits_c(profile, schedule, horizon))
     reading_at = newest_temperature_at(database, profile, horizon.start)
     member.warnings += _future_warnings(asked, profile, reading_at)

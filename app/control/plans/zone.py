@@ -72,6 +72,10 @@ def plan(database: Database, zone: ZoneProfile, request: PlanRequest) -> Plan:
         baseline=site.score(thermostat_outputs_kw(site, [comfort_c])),
         usual=site.score(usual_kw) if usual_kw else None,
     )
+    # Release 0.1.0 planned for any limits, so this route only warns.
+    strictest_c = float(comfort_c[0].max()), float(comfort_c[1].min())
+    if doubt := inputs.doubt_of_limits(database, zone.id, *strictest_c):
+        answer.warnings.insert(0, doubt)
     answer.warnings += inputs.vague_model_warnings(database, zone, forecast.version)
     answer.warnings += inputs.comfort_warnings(zone_temp_c, comfort_c, horizon)
     if not planned.optimal:

@@ -7,6 +7,7 @@ import numpy as np
 import structlog
 
 from app.control.plan_schemas import MAX_ZONE_STEPS, SitePlan, SitePlanRequest
+from app.control.plans.inputs import doubt_of_limits
 from app.control.plans.site import plan_site
 from app.control.setpoints.serving import ZoneState
 from app.control.setpoints.trajectory import Reason
@@ -50,7 +51,11 @@ class Decision:
 
 
 def decide(database: Database, site: Site, zones: list[ZoneState], now: datetime) -> Decision:
-    reasons = {zone.name: reason for zone in zones if (reason := zone.reason_not_to_plan(now))}
+    reasons = {
+        zone.name: reason
+        for zone in zones
+        if (reason := zone.reason_not_to_plan(now) or _implausible_limits(database, zone))
+    }
     candidates = [zone for zone in zones if zone.name not in reasons]
     unmodelled = {
         zone.name: Reason(NO_MODEL, no_active_model(database, zone.id).detail)
@@ -69,6 +74,13 @@ def decide(database: Database, site: Site, zones: list[ZoneState], now: datetime
         why = Reason(finding.code, f"{finding.message} {finding.remedy or ''}".strip())
         reasons.setdefault(name, unmodelled.get(name, why))
     return Decision(reasons, plan if plan.zones.keys() - reasons.keys() else None, peak_kw)
+
+
+def _implausible_limits(database: Database, zone: ZoneState) -> Reason | None:
+    """Also for a zone without a model, which would be nudged around them."""
+    limits = zone.settings.limits
+    doubt = limits and doubt_of_limits(database, zone.id, *limits.strictest_c)
+    return Reason(doubt.code, f"{doubt.message} {doubt.remedy}") if doubt else None
 
 
 def _plan(database: Database, site: Site, now: datetime, steps: int, peak_kw: float) -> SitePlan:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from app.control.comfort_units import strictest_c
 from app.control.plan_settings import effective_settings
 from app.control.setpoints.trajectory import Pair
 from app.control.weekly import ComfortPeriod, closed_limits_c, period_of_each_minute
@@ -25,6 +26,7 @@ class WeeklyLimits:
         self._starts: list[int] = [*changes.tolist(), len(by_minute)]
         self._limits_c: list[Pair] = [(low, high) for low, high in by_minute[changes].tolist()]
         self._closed_c = closed_limits_c(schedule)
+        self.strictest_c = strictest_c(schedule)
         self.narrowest_k = min(high - low for low, high in self._limits_c)
 
     def at(

@@ -9,6 +9,7 @@ from app.api.types import ApiModel, Cursor, UtcTime
 from app.control.plan_schemas import SitePlan
 
 Source = Literal["plan", "schedule"]
+_NULL = "Null without a comfort schedule, and on `schedule` if its limits suit no ordinary room."
 
 
 class Setpoints(BaseModel):
@@ -16,8 +17,8 @@ class Setpoints(BaseModel):
         description="`plan`: apply these setpoints. `schedule`: run on the building's own "
         "schedule. The setpoints are then the comfort limits in force."
     )
-    heating_setpoint_c: float | None = Field(description="Null without a comfort schedule.")
-    cooling_setpoint_c: float | None = Field(description="Null without a comfort schedule.")
+    heating_setpoint_c: float | None = Field(description=_NULL)
+    cooling_setpoint_c: float | None = Field(description=_NULL)
     valid_until: datetime = Field(description="Drop the setpoints then, unless new ones came.")
     nudge_k: float = Field(description="The random offset that both setpoints include.")
     reason: str | None = Field(

@@ -12,6 +12,7 @@ import orjson
 from sqlalchemy import Select, Text, bindparam, cast, func, literal_column, select
 
 from app.access.caller import Caller
+from app.control.comfort_units import suits_a_room
 from app.control.freshness import silent_from
 from app.control.plan_settings import effective_settings
 from app.control.setpoints.limits import WeeklyLimits, weekly_limits
@@ -205,6 +206,9 @@ def setpoints_at(zone: ZoneState, now: datetime) -> Setpoints:
             planned_c = trajectory.planned_c(time_s) or limits_c
             heating_c, cooling_c, nudge_k = within_limits(planned_c, limits_c, nudge_k)
             until_s = min(until_s, trajectory.until_s)
+        # A poll reads no logs, so only a plan or a nudge shows that such limits were checked.
+        if reason and not nudge_k and not suits_a_room(*settings.limits.strictest_c):
+            heating_c = cooling_c = None
     if change := zone.next_change_of_arm(now):
         until_s = min(until_s, change.timestamp())
     return Setpoints(
