@@ -58,7 +58,7 @@ def tell(bms: Bms, trial_days: int, say: Say) -> None:
     say(
         _indented(
             "On days drawn at random, the simulated thermostats follow a plan that the demo asks "
-            "for at midnight. The days are past, so the trial warns that it served none itself."
+            "for at midnight. So the demo tells the trial that it is its own controller."
         )
     )
     bms.call("PUT", "/plan-settings", _PLAN_SETTINGS)
@@ -113,7 +113,8 @@ def _finished_training(bms: Bms) -> Json:
 
 def _run_trial(bms: Bms, days: int) -> Json:
     start = local_date(datetime.fromtimestamp(bms.library.now_s, UTC), TIMEZONE)
-    trial = bms.call("POST", "/trials", {"start": start.isoformat(), "days": days})
+    request = {"start": start.isoformat(), "days": days, "own_controller": True}
+    trial = bms.call("POST", "/trials", request)
     for day in trial["days"]:
         end_s = _midnight_s(date.fromisoformat(day["date"]) + timedelta(1))
         if day["control"] == "plans":

@@ -23,6 +23,8 @@ _FEWEST_RELIABLE_DAYS = 28
 # A gap may go with the control, as when a peak trips the meter. A few cannot move the result far.
 MOST_SHARE_OF_DAYS_WITH_GAPS = 0.1
 _LEAST_SHARE_OF_TIME_ON_PLANS = 0.9
+# Of days with any plan at all: a site may have a model for few of its zones.
+_LEAST_SHARE_OF_DAYS_SERVED = 0.5
 _DEMAND_CHARGE = (
     "The demand charge is not in the saving. One quarter hour sets it for the whole billing "
     "period, whichever arm that falls in, so a trial cannot divide it by day. "
@@ -47,10 +49,15 @@ def trial_result(database: Database, caller: Caller, site_name: str, trial_id: i
     daily = _daily(view, figures, trial.hours_on_plans)
     refusal = _refusal(view, figures)
     bill = None if refusal else estimate_effect(days, figures.cost)
+    hours = np.array([daily[index].hours_on_plans for index in np.flatnonzero(days.on_plans)])
+    if bill and not view.own_controller and np.mean(hours > 0) < _LEAST_SHARE_OF_DAYS_SERVED:
+        refusal, bill = _not_served(hours, _percent(bill)), None
     if bill:
-        findings = [*figures.findings, *_warnings(view, days, daily, figures)]
+        seldom = _seldom_served(view, float(hours.mean()) / 24)
+        findings = [*figures.findings, *_warnings(view, days, figures), *seldom]
         outcome = _savings(days, figures, bill)
-        outcome["summary"] = _summary(bill, outcome["peak_saving_percent"], figures)
+        summary = _summary(bill, outcome["peak_saving_percent"], figures)
+        outcome["summary"] = " ".join([summary, *(each.message for each in seldom)])
     else:
         findings = [refusal or _NO_PERCENTAGE]
         outcome = {"summary": findings[0].message}
@@ -185,9 +192,7 @@ def _gaps(view: TrialView, figures: DailyFigures, *, refuses: bool) -> Finding:
     )
 
 
-def _warnings(
-    view: TrialView, days: TrialDays, daily: list[MeteredDay], figures: DailyFigures
-) -> list[Finding]:
+def _warnings(view: TrialView, days: TrialDays, figures: DailyFigures) -> list[Finding]:
     findings = [_gaps(view, figures, refuses=False)] if np.isnan(figures.cost).any() else []
     if view.status == "running":
         findings.append(_STILL_RUNNING)
@@ -195,20 +200,42 @@ def _warnings(
         findings.append(_SHORT_TRIAL)
     if np.isnan(days.outdoor_temp_c).all():
         findings.append(_NO_WEATHER)
-    share = np.mean([daily[index].hours_on_plans for index in np.flatnonzero(days.on_plans)]) / 24
-    if share < _LEAST_SHARE_OF_TIME_ON_PLANS:
-        findings.append(
-            Finding(
-                code="plans_not_served",
-                severity="warning",
-                message=f"This service served plans for {share:.0%} of the time on the days "
-                "assigned to them. The result counts every day as it was assigned.",
-                remedy="Unless another controller followed the assignment, it understates what "
-                "plans do. The site's health says why zones are on their schedule.",
-                evidence={"share_on_plans": round(float(share), 3)},
-            )
-        )
     return findings
+
+
+def _not_served(hours_on_plans: FloatArray, difference: Percent) -> Finding:
+    served, assigned = np.count_nonzero(hours_on_plans), len(hours_on_plans)
+    return Finding(
+        code="plans_not_served",
+        severity="refusal",
+        message=f"Plans were served on {served} of the {assigned} days assigned to them, so no "
+        f"saving can be put down to plans. Those days differ from the others by "
+        f"{-difference.value:+.1f}% (90% interval {-difference.upper:+.1f} to "
+        f"{-difference.lower:+.1f}%), which chance can cause.",
+        remedy="Turn on replanning, and run a trial over days to come. If a controller of your own "
+        "applies the plans, start the trial with `own_controller`.",
+        evidence={"days_served": int(served), "apparent_saving_percent": difference.model_dump()},
+    )
+
+
+def _seldom_served(view: TrialView, share: float) -> list[Finding]:
+    if share >= _LEAST_SHARE_OF_TIME_ON_PLANS:
+        return []
+    message = f"This service served plans for {share:.0%} of the time on their days"
+    if view.own_controller:
+        message += ": whoever started the trial stated that their own controller applied them."
+        remedy = "Check that it followed the assignment. The service cannot."
+    else:
+        message += ", and every day counts as it was assigned."
+        remedy = "That understates what plans do. The site's health says why zones have none."
+    seldom = Finding(
+        code="plans_not_served",
+        severity="warning",
+        message=message,
+        remedy=remedy,
+        evidence={"share_on_plans": round(share, 3)},
+    )
+    return [seldom]
 
 
 _STILL_RUNNING = Finding(

@@ -9,6 +9,10 @@ from app.api.types import ApiModel
 from app.findings import Finding
 
 MAX_TRIAL_DAYS = 366
+_OWN_CONTROLLER = (
+    "True if a controller of yours applies plans on their days, in place of served setpoints. "
+    "Otherwise a trial in which this service served no plans gives no saving."
+)
 
 
 def _date_only(value: object) -> object:
@@ -35,6 +39,7 @@ class TrialRequest(ApiModel):
         le=MAX_TRIAL_DAYS,
         description="A result needs 14 at least. A multiple of 14 balances every weekday.",
     )
+    own_controller: bool = Field(default=False, strict=True, description=_OWN_CONTROLLER)
 
 
 class TrialDay(BaseModel):
@@ -51,6 +56,7 @@ class TrialView(BaseModel):
     start: dt.date
     created_at: dt.datetime
     created_by: str
+    own_controller: bool = Field(default=False, description=_OWN_CONTROLLER)
     days: list[TrialDay]
 
 

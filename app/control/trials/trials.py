@@ -41,6 +41,7 @@ def create_trial(
         first_day=first_day,
         stop_day=stop_day,
         arms="".join(np.where(on_plans, PLANS, BASELINE)),
+        own_controller=request.own_controller,
     )
     session.add(trial)
     session.flush()
@@ -89,6 +90,7 @@ def view_of(trial: Trial, site: Site) -> TrialView:
         start=date.fromordinal(trial.first_day),
         created_at=trial.created_at,
         created_by=trial.created_by,
+        own_controller=trial.own_controller,
         days=[
             TrialDay(date=day, control="plans" if arm == PLANS else "baseline")
             for day, arm in zip(trial.dates, trial.arms, strict=True)

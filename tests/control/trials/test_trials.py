@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 import time_machine
 
+from app.control.trials.tables import Trial
+
 BERLIN = ZoneInfo("Europe/Berlin")
 START = date(2025, 3, 10)  # The clocks change on the 30th.
 
 
-def start_trial(client, site, start=START, days=28) -> dict:
-    answer = client.post(f"{site}/trials", json={"start": str(start), "days": days})
+def start_trial(client, site, start=START, days=28, own_controller=True) -> dict:
+    request = {"start": str(start), "days": days, "own_controller": own_controller}
+    answer = client.post(f"{site}/trials", json=request)
     assert answer.status_code == 201, answer.text
     return answer.json()
 
@@ -61,7 +64,20 @@ def test_a_past_trial_finds_a_planted_saving_with_energy_peak_and_comfort(client
     assert answer["daily"][0]["cost"] == pytest.approx(0.2 * answer["daily"][0]["energy_kwh"])
     discomfort = answer["discomfort_kelvin_hours"]
     assert discomfort == pytest.approx({"plans": 12, "baseline": 0}, abs=0.4)
-    assert codes(answer) == {"plans_not_served"}
+    assert codes(answer) == {"plans_not_served"} and "own controller" in answer["summary"]
+
+
+@pytest.mark.parametrize(("days_served", "credited"), [(0, False), (3, False), (14, True)])
+def test_plans_are_credited_only_if_they_were_served(client, database, site, days_served, credited):
+    trial = start_trial(client, site, own_controller=False)
+    post_meter(client, site, trial)
+    dates = [day["date"] for day in trial["days"] if day["control"] == "plans"]
+    with database.write() as session:
+        session.get(Trial, trial["id"]).hours_on_plans = dict.fromkeys(dates[:days_served], 6)
+    answer = result(client, site, trial)
+    assert "plans_not_served" in codes(answer)
+    assert ("plans cut" in answer["summary"]) == bool(answer["saving_percent"]) == credited
+    assert ("25% of the time" if credited else f"on {days_served} of the 14") in answer["summary"]
 
 
 def test_moving_load_to_cheap_hours_saves_money_and_no_energy(client, site):
