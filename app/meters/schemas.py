@@ -14,7 +14,10 @@ class MeterSummary(BaseModel):
     model_config = ConfigDict(from_attributes=True, populate_by_name=True)
 
     version: int = Field(validation_alias="number")
-    active: bool = Field(description="Whether plans use it.")
+    active: bool = Field(description="Whether plans use it, unless it is withheld.")
+    withheld: bool = Field(
+        default=False, description="Whether a zone's `heat` settings have changed since the fit."
+    )
     pinned: bool = Field(description="Whether it stays active when a later version is accepted.")
     created_at: datetime
     window_end: datetime = Field(description="The end of the readings that it was fitted on.")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from sqlalchemy import func, select, update
@@ -23,6 +24,7 @@ from app.zones.tables import Site
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeterFit(MeterOutcome):
     window_end: datetime
+    zone_heat: dict[str, Any]
 
 
 def fit_meter_model(
@@ -40,19 +42,22 @@ def fit_meter_model(
     if not (meters := load_meters(database, site, grid_us)):
         return None
 
-    outdoor_c, outputs = np.full(len(grid_us), np.nan), []
+    outdoor_c, outputs, zone_heat = np.full(len(grid_us), np.nan), [], {}
     for zone in zones:
         series = load_zone_logs(database, zone, until)
         covered_c = outdoor_c[-len(series) :]
         np.copyto(covered_c, series.outdoor_temp_c, where=np.isnan(covered_c))
         if zone.heat.in_kw and (usage := learn_usage(series)):
             outputs.append(ZoneOutput.of(str(zone.id), series, usage))
+            zone_heat[str(zone.id)] = zone.heat.model_dump(mode="json", exclude_none=True)
     step_us = int(grid_us[1] - grid_us[0])
     calendar = calendar_on(grid_us, step_us, site_closed_periods(site), site.timezone)
     served = served_meter_model(database, site_id)
     active = (served.model, served.window_end.timestamp()) if served else None
     outcome = fit_meters(MeterLogs(calendar, outdoor_c, meters), outputs, active)
-    return MeterFit(outcome.findings, outcome.model, outcome.report, window_end=until)
+    return MeterFit(
+        outcome.findings, outcome.model, outcome.report, window_end=until, zone_heat=zone_heat
+    )
 
 
 def store_meter_model(
@@ -75,6 +80,7 @@ def store_meter_model(
             window_end=fit.window_end,
             findings=[finding.model_dump(mode="json") for finding in fit.findings],
             report=fit.report.model_dump(mode="json"),
+            zone_heat=fit.zone_heat,
             model=fit.model.to_json(),
         )
     )

@@ -40,3 +40,20 @@ def test_a_meter_that_ignores_the_zones_is_refused_and_plans_fall_back_on_cop(cl
     plan = campus.plan()
     assert plan.priced_by == "cop"
     assert np.mean(plan.building_electric_kw) == approx(41, abs=1)
+
+
+@both_engines
+def test_a_model_is_withheld_while_a_zones_heat_is_not_what_it_was_fitted_on(client, database):
+    campus = Campus(client, database)
+    heat = {"kind": "electric", "mode": "heating", "cop": 2}
+    campus.add_zone("east", heat=heat, electric_kw=LOGS.hvac_kw.clip(0) / 2)
+    campus.add_meter(zones=1)
+    campus.train_meters()
+    for cop, priced_by in [(3, "cop"), (2, "meter_model"), (4, "cop")]:
+        client.put("/v1/zones/east", json={"heat": heat | {"cop": cop}}).raise_for_status()
+        plan = campus.plan()
+        assert plan.priced_by == priced_by
+        assert client.get(f"{MODELS}/active").json()["withheld"] == (priced_by == "cop")
+    assert plan.warnings[0].evidence == {"version": 1, "zones": ["east"]}
+    assert campus.train_meters().accepted
+    assert campus.plan().meter_version == 2

@@ -36,7 +36,7 @@ from app.errors import AppError, Conflict, InvalidInput
 from app.findings import Finding
 from app.measurements.grid.loading import load_series, newest_temperature_at
 from app.meters.logs import calendar_on, load_meters, log_grid_us
-from app.meters.serving import ServedMeterModel, served_meter_model
+from app.meters.serving import ServedMeterModel, served_meter_model, withheld_warnings
 from app.planning.building import (
     Building,
     BuildingPlan,
@@ -377,7 +377,9 @@ def _building(
             for kw in (electric_kw, meters.get("gas_kw"))
         ]
         usual_kw = np.array([calendar.usual(logged.learn(kw)) for kw in drawn_kw])
-        building, warnings = replace(building, usual_kw=usual_kw), [_priced_by_cop(served)]
+        building = replace(building, usual_kw=usual_kw)
+        withheld = [] if served else withheld_warnings(asked.database, site.id)
+        warnings = [*withheld, _priced_by_cop(served)]
         if "building_electric_kw" not in meters:
             warnings.append(no_building_meter())
         expected_peak_kw = sustained_peak_kw(drawn_kw[0], logged.step_s)
@@ -402,7 +404,7 @@ def _zone_in_plan(member: _Member, course: ZoneCourse, horizon: Horizon) -> Zone
 
 
 def _priced_by_cop(served: ServedMeterModel | None) -> Finding:
-    why = "no outdoor temperature is forecast" if served else "the site has no meter model"
+    why = "no outdoor temperature is forecast" if served else "the site has no meter model to use"
     return Finding(
         code="priced_by_cop",
         severity="warning",
