@@ -3,6 +3,7 @@
 from zoneinfo import ZoneInfo
 
 import click
+import orjson
 from tqdm import tqdm
 
 from app.cli.file_input import FileInput, file_input
@@ -59,7 +60,8 @@ def backtest(
     progress = tqdm(walk, desc="Backtest", unit="fold")
     result = score(run_folds(progress, method, keep_step=source.step_minutes is not None))
     text = _describe(result, source.timezone, source.zone.heat.unit)
-    click.echo(result.model_dump_json(indent=2) if as_json else text)
+    document = result.model_dump(mode="json") | {"heat_unit": source.zone.heat.unit}
+    click.echo(orjson.dumps(document, option=orjson.OPT_INDENT_2).decode() if as_json else text)
     if not any(fold.accepted for fold in result.folds):
         raise SystemExit(1)
 

@@ -28,11 +28,20 @@ from app.thermal.forecast import HISTORY_DAYS
 from app.thermal.inputs import SOLAR
 from app.thermal.series import FloatArray, ZoneSeries
 from app.training.history import no_active_model
+from app.versions.heat_change import heat_not_rated
 from app.versions.serving import ServedModel, served_model
 from app.zones.profile import ZoneProfile
 
 
 def predict(database: Database, zone: ZoneProfile, request: PredictionRequest) -> Prediction:
+    most = float(np.abs(request.hvac_kw).max())
+    if zone.heat.unit == "full output" and most > 1 + 1e-6:
+        raise field_error(
+            "hvac_kw",
+            f"The zone's heat has no rating, so it is a share of full output, and {most:g} would "
+            f"be {most:g} times that. Send -1 to 1, or set `heat.{zone.heat.missing_rating}` "
+            "to send kW",
+        )
     forecast = forecast_zone(database, zone, request, MAX_STEPS)
     zone_temp_c = forecast.responses.temperatures_c(forecast.horizon.per_step(request.hvac_kw))
     return Prediction(**forecast.prediction_fields(zone_temp_c))
@@ -60,6 +69,8 @@ def forecast_zone(
     horizon = Horizon(loaded.start, step_minutes, steps)
     weather = load_weather(database, zone, request, plant.weather_signals, horizon)
     forecast = forecast_from(loaded, step_minutes, weather)
+    if not zone.heat.in_kw:
+        forecast.warnings.append(heat_not_rated(zone.heat))
     if request.solar_w_m2 is not None and not plant.uses_solar:
         forecast.warnings.append(_solar_ignored(served.version))
     return forecast

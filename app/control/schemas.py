@@ -78,7 +78,8 @@ class PredictionRequest(ResponsesRequest):
     model_config = example(hvac_kw=[2, 2, 0.5, 0])
 
     hvac_kw: Annotated[PerStep, _plausible("hvac_kw")] = Field(
-        description="Heat delivered to the zone: heating positive, cooling negative."
+        description="Heat delivered to the zone: heating positive, cooling negative. "
+        "Where heat has no rating, it is in the model's `heat_unit`, such as shares of full output."
     )
 
 
@@ -105,5 +106,7 @@ class ZoneResponses(ForecastAnswer):
         description="The temperature without HVAC heat. Beyond the state space's output, it holds "
         "the usual unmeasured heat and the correction from recent errors."
     )
-    step_response_k_per_kw: list[float] = Field(description="The rise under 1 kW from `start` on.")
+    step_response_k_per_kw: list[float] = Field(
+        description="The rise under 1 kW from `start` on, or under one `heat_unit` of the model."
+    )
     band_half_width_k: list[float] = Field(description="Half the width of the 90% band.")

@@ -47,3 +47,11 @@ def test_a_short_file_is_told_how_much_it_needs(table, tmp_path):
     result = backtest(table[:480], tmp_path)
     assert result.exit_code == 1
     assert "more than 15" in result.stderr
+
+
+def test_heat_without_a_rating_is_not_given_in_kw(table, tmp_path):
+    valve = table.assign(valve_percent=100 * table.hvac_kw / table.hvac_kw.max())
+    arguments = valve.drop(columns="hvac_kw"), tmp_path, "--folds", "1"
+    text = backtest(*arguments).stdout
+    assert "per full output" in text and "kW" not in text
+    assert json.loads(backtest(*arguments, "--json").stdout)["heat_unit"] == "full output"

@@ -194,3 +194,11 @@ def test_without_a_model_the_answer_is_409(client, database):
     office = Office(client, database)
     office.post_readings(PAST)
     assert_problem(office.post("predictions", **inputs()), 409, "no_active_model")
+
+
+def test_heat_without_a_rating_is_a_share_of_full_output_and_the_answer_says_so(office):
+    office.client.put(PATH, json={"heat": {"kind": "valve"}}).raise_for_status()
+    assert "heat_not_rated" in warning_codes(office.ask("responses", **weather()))
+    assert "heat_not_rated" in warning_codes(office.ask("predictions", **weather(), hvac_kw=1))
+    refused = office.post("predictions", **weather(), hvac_kw=5)
+    assert "share of full output" in assert_problem(refused, 422, "invalid_request")["detail"]
