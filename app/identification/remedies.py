@@ -10,8 +10,8 @@ _MOST_PERIODS = 50
 _UNITS = {"_kw": "kW", "_w_m2": "W/m²", "_m3_s": "m³/s", "_l_s": "L/s"}
 _CHECK_HEAT_POINT = "Check that the heat point belongs to this zone"
 _EXPERIMENT = (
-    "Vary the setpoint for a week. The run's dashboard page, or "
-    "`POST /v1/zones/{zone}/experiments`, proposes a schedule within your comfort limits."
+    "Vary the setpoint for a week. The dashboard proposes such experiments, within your comfort "
+    "limits, on the run's page."
 )
 
 REMEDIES: dict[str, str | None] = {

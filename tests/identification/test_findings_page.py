@@ -26,3 +26,7 @@ def test_the_manual_lists_every_finding_once_and_no_other():
     tables = re.findall(r"^\| Code \|.*\n(?:\|.*\n)+", page, re.MULTILINE)
     first_cells = re.findall(r"^\| ((?:`\w+`(?:, )?)+) \|", "".join(tables), re.MULTILINE)
     assert sorted(re.findall(r"\w+", " ".join(first_cells))) == sorted(in_code)
+
+
+def test_no_remedy_names_a_route_since_a_buildings_owner_reads_them():
+    assert not [code for code, remedy in REMEDIES.items() if "/v1/" in (remedy or "")]

@@ -11,6 +11,7 @@ from app.zones.profile import ZoneProfile
 from app.zones.signals import MAIN_SIGNALS
 
 _HOURLY_BEYOND_DAYS = 800
+_SETPOINTS = ("setpoint_c", "heating_setpoint_c", "cooling_setpoint_c")
 
 
 def load_overview(
@@ -28,7 +29,7 @@ def load_overview(
         apply_exclusions=False,
         screened=False,
     )
-    signals = {name: getattr(series, name) for name in (*MAIN_SIGNALS, "setpoint_c")}
+    signals = {name: getattr(series, name) for name in (*MAIN_SIGNALS, *_SETPOINTS)}
     return {
         name: thinned(series.times_s, values, points)
         for name, values in signals.items()

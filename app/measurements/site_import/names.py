@@ -227,8 +227,16 @@ def _in_context(tokens: list[Token]) -> list[Token]:
         tags = token.tags or _tags_between(token, before, after, settled)
         if about_a_zone and after and after.level == token.level and _starts_a_name(token, after):
             tags = frozenset({"name"})
+        if token.word == "reading" and _names_a_room(token, settled, tokens[at + 1 :]):
+            tags = frozenset({"name"})
         settled.append(Token(token.word, tags, token.start, token.stop, token.level))
     return settled
+
+
+def _names_a_room(token: Token, earlier: list[Token], later: list[Token]) -> bool:
+    """`Reading Temp` is a room's temperature, and `Temp Reading` or `Sensor Reading` a value."""
+    leads = not any(each.level == token.level or each.tags & _MEASURES for each in earlier)
+    return leads and any(each.tags - {"filler"} for each in later)
 
 
 def _starts_a_name(token: Token, after: Token) -> bool:

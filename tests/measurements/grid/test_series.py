@@ -103,3 +103,10 @@ def test_an_overview_keeps_peaks_and_gaps(client, zone, database, profile):
     assert len(values) <= 100
     assert times_s[np.nanargmax(values)] == at(777 * 5).timestamp()
     assert times_s[np.isnan(values)].tolist() == [at(9005).timestamp()]
+
+
+def test_an_overview_has_both_setpoints(client, zone, database, profile):
+    setpoints_c = {"heating_setpoint_c": 20, "cooling_setpoint_c": 24}
+    post(client, zone, rows(range(0, 60, 5), zone_temp_c=21, **setpoints_c))
+    signals = load_overview(database, profile(), at(0), at(55))
+    assert {name: signals[name][1][-1] for name in setpoints_c} == setpoints_c

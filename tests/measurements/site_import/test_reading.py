@@ -238,3 +238,23 @@ def test_weather_that_differs_in_a_zones_own_file_stays_with_that_zone():
     )
     places = (found.site, *found.zones.values())
     assert [first_values(place).get("outdoor_temp_c") for place in places] == [5, None, None, 9]
+
+
+@pytest.mark.parametrize(
+    ("form", "ids"),
+    [
+        ("{} {}", ["Hall", "Reading"]),
+        ("{} Room {}", ["Hall Room", "Reading Room"]),
+        ("Library/{}/{}", ["Hall", "Reading"]),
+        ("{} {} Reading", ["Hall", "Reading"]),
+    ],
+)
+def test_a_room_may_be_called_reading(form, ids):
+    points = {"Temp": (" (°C)", 20), "Heating Power": (" (kW)", 1)}
+    columns = {
+        form.format(room, point) + unit: ramp(first)
+        for room in ("Hall", "Reading")
+        for point, (unit, first) in points.items()
+    }
+    zones = read(wide(columns)).zones
+    assert sorted(zones) == ids and all(len(zone.readings) == 2 for zone in zones.values())
