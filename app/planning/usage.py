@@ -89,7 +89,7 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
     outdoor_c = calendar.learn(series.outdoor_temp_c)
     warmer_k = series.outdoor_temp_c - calendar.usual(outdoor_c)
     reached_c = calendar.learn(_at_step_end_c(series))
-    modes, setpoints_c = [], []
+    modes, setpoints_c, held_c = [], [], []
     for sign, output_kw in zip((1, -1), logged_output_kw(series, passive_kw), strict=True):
         most_kw, usual_kw = _largest(output_kw), calendar.learn(output_kw)
         setpoint_c = _setpoint_c(series, sign, output_kw > _IDLE_SHARE * most_kw)
@@ -109,13 +109,32 @@ def learn_usage(series: ZoneSeries) -> ZoneUsage | None:
         )
         if setpoint_c is None:
             setpoints_c.append(np.where(in_use, reached_c, -sign * _NEVER_REACHED_C))
+            running = output_kw > _IDLE_SHARE * most_kw
+            held_c.append(calendar.learn(np.where(running, _at_step_end_c(series), np.nan)))
         else:
             # A setpoint that the plant does not reach would overstate its usual output.
             reachable_k = np.minimum(sign * calendar.learn(setpoint_c), sign * reached_c)
             setpoints_c.append(sign * reachable_k)
     hvac_range_kw = (0 - _largest(-series.hvac_kw), _largest(series.hvac_kw))
     (heating, cooling), (heating_c, cooling_c) = modes, setpoints_c
+    if len(held_c) == len(modes):
+        heating_c, cooling_c = _with_deadband((heating_c, cooling_c), held_c, heating, cooling)
     return ZoneUsage(hvac_range_kw, passive_kw, heating, cooling, (heating_c, cooling_c), outdoor_c)
+
+
+def _with_deadband(
+    setpoints_c: Limits, held_c: list[FloatArray], heating: ModeUsage, cooling: ModeUsage
+) -> Limits:
+    """One mean temperature as both setpoints would buy heat to undo every drift.
+
+    So where both modes are in use, each takes the temperature that was held while it ran. If those
+    cross, no thermostat called for the lesser mode, as with air that leaks from an idle duct.
+    """
+    both, crossed = setpoints_c[0] == setpoints_c[1], held_c[0] >= held_c[1]
+    mostly_heats = heating.usual_kw > cooling.usual_kw
+    heating_c = np.where(crossed & ~mostly_heats, -_NEVER_REACHED_C, held_c[0])
+    cooling_c = np.where(crossed & mostly_heats, _NEVER_REACHED_C, held_c[1])
+    return np.where(both, heating_c, setpoints_c[0]), np.where(both, cooling_c, setpoints_c[1])
 
 
 def logged_output_kw(series: ZoneSeries, passive_kw: FloatArray) -> tuple[FloatArray, FloatArray]:

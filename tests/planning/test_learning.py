@@ -96,3 +96,13 @@ def test_a_fit_on_a_faulty_stretch_does_not_replace_a_sound_model():
     assert fit(active, building_electric_kw=electric_kw).accepted
     electric_kw[:700] *= 1.08
     assert codes(fit(active, building_electric_kw=electric_kw)) == ["meter_worse_than_active"]
+
+
+@pytest.mark.parametrize(("heated_at_c", "heating_c"), [(20, 20), (26, -100)])
+def test_a_zone_without_logged_setpoints_is_not_held_at_its_mean(heated_at_c, heating_c):
+    heats = np.arange(len(SERIES)) // 96 // 7 == 1
+    zone_temp_c = np.roll(np.where(heats, heated_at_c, 23.0), 1)
+    logs = replace(SERIES, zone_temp_c=zone_temp_c, hvac_kw=np.where(heats, 1.0, -2))
+    unlogged = dict.fromkeys(("setpoint_c", "heating_setpoint_c", "cooling_setpoint_c"))
+    setpoints_c = learn_usage(replace(logs, **unlogged)).setpoints_c
+    assert [np.median(each) for each in setpoints_c] == pytest.approx([heating_c, 23])
