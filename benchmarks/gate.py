@@ -71,6 +71,11 @@ def after_a_good_model(seed: int) -> Iterator[Trial]:
         for days in FAULT_DAYS:
             outcome = identify(window(series, WINDOW_DAYS + days), active=active)
             yield f"then {days} days of {name}", outcome, building
+    series, served = faults.heat_from_elsewhen(clean, WINDOW_DAYS, WINDOW_DAYS), active
+    for days in range(1, WINDOW_DAYS + 1):
+        outcome = identify(window(series, WINDOW_DAYS + days), active=served)
+        served = outcome.as_active() or served
+        yield "then daily runs on another week's heat", outcome, building
     changed = window(logged(zone, changes={WINDOW_DAYS: doubled}), 2 * WINDOW_DAYS)
     yield "then a window of needing twice the heat", identify(changed, active=active), doubled
 
@@ -87,7 +92,7 @@ def off_by(outcome: Outcome, building: Building, hours: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--zones", type=int, default=10, help="about 6 s each")
+    parser.add_argument("--zones", type=int, default=10, help="about 10 s each")
     parser.add_argument("--first-seed", type=int, default=1000)
     arguments = parser.parse_args()
     rows: dict[str, Counter[str]] = {}

@@ -59,6 +59,15 @@ class Validation(BaseModel):
     )
 
 
+class Precedent(BaseModel):
+    """What a model showed of its zone. Later runs are held to it."""
+
+    until: datetime = Field(description="The end of its window.")
+    response_k_per_kw: Estimate = Field(description="4 h after a step in heat.")
+    change_error_k: float
+    heat_lockstep: float
+
+
 class Summary(BaseModel):
     """The zone in an engineer's terms."""
 
@@ -90,6 +99,10 @@ class ModelReport(BaseModel):
     validation: Validation
     summary: Summary
     confirmation: Confirmation = Confirmation()
+    precedent: Precedent | None = Field(
+        default=None,
+        description="An earlier model that ended within this window, and explained its own better.",
+    )
     state_space: StateSpaceMatrices
     theta: list[float] | None = Field(
         None, description="SPDIR only: the 11 parameters, in the paper's order and units."
@@ -121,6 +134,9 @@ class ModelReport(BaseModel):
                 }
             ),
         }
+        if self.precedent:
+            rise = self.precedent.response_k_per_kw.times(1 / factor)
+            changes["precedent"] = self.precedent.model_copy(update={"response_k_per_kw": rise})
         if self.theta:
             theta = np.array(self.theta)
             theta[HEAT] /= factor

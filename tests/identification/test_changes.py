@@ -7,6 +7,7 @@ from app.simulation.buildings import MEDIUM
 from app.simulation.faults import heat_from_elsewhen
 from app.simulation.occupancy import OFFICE
 from app.simulation.zone import START_S, simulate
+from benchmarks.varied_zones import varied_zone
 from tests.identification.zones import as_active, codes, days_of, found, off_by
 
 NEEDS_TWICE_THE_HEAT = {
@@ -57,6 +58,32 @@ def test_a_faulty_tail_is_no_change_even_without_an_active_model(office):
     outcome = identify(days_of(heat_from_elsewhen(office, 14, 18), 0, 28))
     assert "zone_changed" not in codes(outcome)
     assert off_by(outcome) < 1.3
+
+
+@pytest.mark.parametrize("seed", [1004, 1012])
+def test_a_fault_cannot_wear_the_response_down_from_run_to_run(seed):
+    zone = varied_zone(seed, "setback")
+    series = heat_from_elsewhen(simulate(days=28, **zone).series, 14, 14)
+    active = as_active(days_of(series, 0, 14))
+    for day in range(2, 15, 2):
+        outcome = identify(days_of(series, day, day + 14), active=active)
+        active = outcome.as_active() or active
+    assert not outcome.accepted
+    assert off_by(active, zone["building"], 4) < 1.5
+
+
+def test_a_precedent_is_handed_on_until_the_window_has_passed_it(office, good_model):
+    precedent = good_model.precedent.model_copy(
+        update={"change_error_k": 0.8 * good_model.usual_error_k}
+    )
+    report = good_model.report.model_copy(update={"precedent": precedent})
+    soon, later = (
+        identify(days_of(office, day, day + 14), active=replace(good_model, report=report)).report
+        for day in (7, 15)
+    )
+    assert (soon.precedent, later.precedent) == (precedent, None)
+    rescaled = soon.with_heat_scaled(2).precedent
+    assert rescaled.response_k_per_kw == precedent.response_k_per_kw.times(0.5)
 
 
 def test_no_model_keeps_its_place_for_good():

@@ -9,7 +9,7 @@ from app.identification import limits
 from app.identification.balance import Balance
 from app.identification.candidates import Candidate, Selection
 from app.identification.remedies import finding, iso
-from app.identification.report import ModelReport
+from app.identification.report import ModelReport, Precedent
 from app.thermal.evaluation.summary import response_factors
 from app.thermal.model import RESPONSE_HOURS, ThermalModel
 from app.thermal.series import BoolArray, ZoneSeries
@@ -25,8 +25,24 @@ class ActiveModel:
         return self.report.window.end.timestamp()
 
     @property
+    def precedent(self) -> Precedent:
+        """A fault enters the window a day at a time, so yesterday's model is no measure of it."""
+        return self.report.precedent or Precedent(
+            until=self.report.window.end,
+            response_k_per_kw=self.report.summary.response_k_per_kw["4"],
+            change_error_k=self.report.validation.change_error_k,
+            heat_lockstep=self.report.validation.heat_lockstep,
+        )
+
+    @property
     def usual_error_k(self) -> float:
-        return max(self.report.validation.change_error_k, limits.NOTICEABLE_K)
+        return max(self.precedent.change_error_k, limits.NOTICEABLE_K)
+
+    def precedent_for(self, successor: ModelReport) -> Precedent | None:
+        """None once the successor is as good, or its window has moved past the precedent."""
+        window, precedent = successor.window, self.precedent
+        better = precedent.change_error_k < successor.validation.change_error_k
+        return precedent if better and window.start < precedent.until <= window.end else None
 
     def age_days(self, series: ZoneSeries) -> float:
         return (series.end_s - self.trained_until_s) / 86_400
@@ -56,6 +72,7 @@ def against_active(
         "active_response_k_per_kw": old_rise,
     }
     scores = f"Its two-hour error on the newest data is {new_k:.3f} K, against {old_k:.3f} K."
+    window_error_k = Balance.of(candidate.fit.model, series).error_k()
     if (jumped := _jumped(candidate.fit.model, active)).any():
         moved = (
             "The new model's response to heat is unlike the active one's: "
@@ -65,12 +82,22 @@ def against_active(
         explained_k = limits.ERRORS_GROWN * active.usual_error_k * max(1, new_rise / old_rise)
         proven = (
             new_k < limits.CLEARLY_BETTER * old_k
-            and Balance.of(candidate.fit.model, series).error_k() < explained_k
+            and window_error_k < explained_k
             and _seen_before_the_newest_days(candidate, active, jumped)
         )
         if proven or not active.has_veto(series):
             return finding("warning", "response_changed", moved, **evidence)
         message = f"{moved} That is too little evidence for such a change."
+        return finding("refusal", "response_jump_unproven", message, **evidence)
+    if active.has_veto(series) and _faded(new_rise, window_error_k, active):
+        precedent = active.precedent
+        usual_rise = precedent.response_k_per_kw.value
+        message = (
+            f"Since {precedent.until:%Y-%m-%d}, the response to heat after 4 h has fallen from "
+            f"{usual_rise:.3g} to {new_rise:.3g} K/kW, while the two-hour error has grown from "
+            f"{active.usual_error_k:.3f} to {window_error_k:.3f} K. Wrongly logged heat does that."
+        )
+        evidence |= {"usual_response_k_per_kw": usual_rise, "usual_error_k": active.usual_error_k}
         return finding("refusal", "response_jump_unproven", message, **evidence)
     rivals = not method_was_set or candidate.method == active.model.method
     # The trial is days staler than the active model, so the final fit has to lose as well.
@@ -92,6 +119,13 @@ def _jumped(model: ThermalModel, active: ActiveModel) -> BoolArray:
     rises = model.state_space.step_response(RESPONSE_HOURS)
     far = response_factors(model, active.model) > limits.JUMP_FACTORS
     return np.asarray(far & ((rises < lower) | (rises > upper)))
+
+
+def _faded(rise: float, error_k: float, active: ActiveModel) -> bool:
+    """Heat that is not the zone's lowers the response and adds to the errors, both by degrees."""
+    usual = active.precedent.response_k_per_kw
+    lower = rise < min(usual.value / limits.NOTICEABLE_FACTOR, usual.lower)
+    return lower and error_k > limits.CLEARLY_WORSE * active.usual_error_k
 
 
 def _seen_before_the_newest_days(

@@ -51,5 +51,8 @@ def decide(
         return Decision(findings, report, uninformative=True)
     findings += model_findings(selection, report)
     if active and not refused(findings):
-        findings.append(against_active(selection, series, active, method_was_set=method_was_set))
+        verdict = against_active(selection, series, active, method_was_set=method_was_set)
+        findings.append(verdict)
+        if verdict.code != "response_changed":
+            report = report.model_copy(update={"precedent": active.precedent_for(report)})
     return Decision(findings, report)

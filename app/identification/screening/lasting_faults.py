@@ -41,7 +41,7 @@ def unrelated_heat(series: ZoneSeries, active: ActiveModel) -> list[Finding]:
     """Catches another week's or another zone's heat, even where it fits the schedule."""
     if not active.has_veto(series):
         return []
-    votes, usual = sign_votes(series), active.report.validation.heat_lockstep
+    votes, usual = sign_votes(series), active.precedent.heat_lockstep
     balance, newest_h = Balance.of(active.model, series), _newest_h(series, active)
     # All the unseen days tell more surely than the newest, if the fault is that old.
     for hours in (newest_h, max(newest_h, 24 * active.age_days(series))):
