@@ -10,7 +10,6 @@ from app.thermal.multilag.noise import CANCELLED, HATS_A_DAY, ORDER, Noise
 from app.thermal.multilag.program import (
     MixProblem,
     response_shapes,
-    shapes_for_sun,
     with_even_slow_lags,
     with_schedule_ridge,
     with_sun_ridge,
@@ -44,8 +43,8 @@ _COARSE_HATS = 12
 _HATS_RIDGE = 1e-3
 _FORECAST_SUN_RIDGE = 0.005
 _ANCHORS_H = np.array([0.1, 0.3, 1, 4, 12, 24, 100])
-_EVIDENCE_OF_A_DAY = 3.0  # In independent samples.
-_SMALL_ERROR_K = 0.2  # An hour ahead.
+_EVIDENCE_OF_A_DAY = 1.0  # In independent samples.
+_SMALL_ERROR_K = 0.3  # An hour ahead.
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,6 @@ def _refined_hours_ahead(
         with_schedule_ridge(with_sun_ridge(gram, bank, _FORECAST_SUN_RIDGE), bank, _HATS_RIDGE),
         response_shapes(bank.lags_h, in_series=response.in_series),
         response.weights.sum() / _WIDEST_RANGE,
-        shapes_for_sun(bank, response.weights),
     )
     # The cost sums four horizons for every half hour.
     cost_of_a_day = max(problem.cost(problem.solve()) / series.usable_days, 1e-9 * gram[-1, -1])
@@ -212,13 +210,8 @@ class _Table:
         gram = with_sun_ridge(reduced, bank, _SUN_RIDGE)
         gram[places] -= products.gram[kept, free] @ schedule
 
-        plain = MixProblem(
-            bank,
-            (gram + gram.T) / 2,
-            np.eye(count),
-            self.least_heat_gain,
-            shapes_for_sun(bank),
-        )
+        # The sun keeps its slow lags here. Without them, cooling that cancels it looks too weak.
+        plain = MixProblem(bank, (gram + gram.T) / 2, np.eye(count), self.least_heat_gain)
         problem = plain
         # A response near zero would set a scale that no later round could leave.
         if earlier_weights is not None and (
@@ -240,8 +233,8 @@ class _Table:
 
 def _used_lags(bank: LagBank) -> IntArray:
     """Weather takes only some of the lags here, so the others need not be whitened."""
-    for_sun = [shapes_for_sun(bank).any(axis=1)] * (len(bank.inputs) - 2)
-    return np.flatnonzero([np.ones(len(bank.lags_h)), bank.for_weather, *for_sun])
+    weather = [bank.for_weather] * (len(bank.inputs) - 1)
+    return np.flatnonzero([np.ones(len(bank.lags_h)), *weather])
 
 
 def _schedule_belief(noise: Noise) -> FloatArray:

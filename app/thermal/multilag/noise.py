@@ -27,8 +27,8 @@ ORDER = 4
 HATS_A_DAY = 24
 
 # How a room's air answers a step of heat, in shares of about the first hour's rise.
-_ROOM_LAGS_H = np.array([0.08, 0.5, 5.0])
-_ROOM_SHARES = np.array([0.4, 0.4, 0.6])
+_ROOM_LAGS_H = np.array([0.08, 0.3, 10.0])
+_ROOM_SHARES = np.array([0.4, 0.4, 0.9])
 
 _HELD_FOR_H = 0.5
 _HELD_WITHIN_K = 0.21

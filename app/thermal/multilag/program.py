@@ -62,7 +62,7 @@ def with_usual_outdoor_gain(gram: FloatArray, bank: LagBank, cost_of_a_day: floa
 
 LEAST_OUTDOOR_GAIN = 0.01
 _EMITTER_LAGS_H = (0.3, 0.8, 2.0, 5.5)
-_SLOWEST_FREE_SUN_H = 16.0
+_SLOWEST_FREE_SUN_H = 45.0
 _SUN_TAILS_FROM_H = 2.0
 _UNBOUNDED = 1e30
 _JITTER = 1e-9
@@ -84,15 +84,13 @@ def response_shapes(lags_h: FloatArray, *, in_series: bool) -> FloatArray:
     return np.vstack([single, *pairs]).T
 
 
-def shapes_for_sun(bank: LagBank, heat_weights: FloatArray | None = None) -> FloatArray:
+def shapes_for_sun(bank: LagBank, heat_weights: FloatArray) -> FloatArray:
     """Sun is heat too, so its slowest lags come only as the tail of the response to heat.
 
-    Left free, they would stand in for any slow drift.
+    Left free in a forecast, they would stand in for any slow drift.
     """
     lags_h = bank.lags_h
     fast = np.eye(len(lags_h))[:, bank.for_weather & (lags_h <= _SLOWEST_FREE_SUN_H)]
-    if heat_weights is None:
-        return fast
     tails = lags_h[:, None] >= lags_h[bank.for_weather & (lags_h <= _SUN_TAILS_FROM_H)]
     shares = np.maximum(heat_weights, 0) / heat_weights.sum()
     return np.hstack([fast, shares[:, None] * tails])
