@@ -23,8 +23,9 @@ CAUTION = Caution(
     on_heating=0.16,
     on_cooling=2.0,
     on_load=0.6,
-    on_peak=0.15,
-    busy_day_chance=0.3,
+    on_early_per_h=0.15,
+    on_peak=0.4,
+    busy_day_chance=0.6,
 )
 # A billing period's peak falls on a day this many standard deviations above the usual load. It is
 # high because a profile's errors on the weeks that it was learnt from are too small.
@@ -36,7 +37,7 @@ _FASTEST_K_PER_HOUR = 6.0
 _FASTEST_WITHOUT_MODEL_K_PER_HOUR = 3.0
 # How far a zone may be heated past its highest lower limit, or cooled past its lowest upper one.
 # Further out the models have seen no data, and thermostats overshoot the planned power.
-_MOST_STORED_K = 1.0
+_MOST_STORED_K = 0.5
 # A zone this near its limit is only being held there.
 _AT_LIMIT_K = 0.1
 # A limit that has not tightened for this long is being held, not reached.

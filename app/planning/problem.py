@@ -18,6 +18,10 @@ from app.thermal.series import FloatArray
 Limits = tuple[FloatArray, FloatArray]
 """The lower and the upper one at each step's end."""
 
+# A model is sure of the first hours of its response, and far less sure of what is left after them.
+_TRUSTED_H = 3
+_MOST_EARLY_H = 8
+
 
 class Score(BaseModel):
     """The figures of a plan, or of another way to run."""
@@ -125,6 +129,14 @@ class ZoneProblem:
         margin_k = np.minimum(margin_k, (highest_c - lowest_c) / 2)
         return lowest_c + margin_k, np.maximum(highest_c - margin_k, lowest_c + margin_k)
 
+    def early_h(self, sign: int, step_h: float) -> FloatArray:
+        """By how much each step is too far ahead of the mode's strictest limit to trust storage."""
+        limit_k = sign * self.comfort_c[sign < 0]
+        steps = np.arange(len(limit_k))
+        strictest = np.where(limit_k == limit_k.max(), steps, np.inf)
+        until_h = (np.minimum.accumulate(strictest[::-1])[::-1] - steps) * step_h
+        return np.asarray(np.clip(until_h - _TRUSTED_H, 0, _MOST_EARLY_H))
+
     def temperatures_c(self, output_kw: FloatArray) -> FloatArray:
         return self.forecast.temperatures_c(output_kw + self.passive_kw)
 
@@ -139,13 +151,17 @@ class Caution:
 
     `on_heating` and `on_cooling` are surcharges on all output, as shares of its highest price, so
     that storing heat has to pay well. `on_load`, a share of its mean price, is reached at a plant's
-    capacity, and spreads heat over zones and hours. `on_peak` is the share by which the plants'
-    power may exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load.
+    capacity, and spreads heat over zones and hours. `on_early_per_h`, a share of the highest price,
+    is added for each of a step's `early_h`.
+
+    The others bear on the demand charge. `on_peak` is the share by which the plants' power may
+    exceed the plan's. `busy_day_chance` weighs the peak of a day with extra load.
     """
 
     on_heating: float = 0.0
     on_cooling: float = 0.0
     on_load: float = 0.0
+    on_early_per_h: float = 0.0
     on_peak: float = 0.0
     busy_day_chance: float = 0.0
 

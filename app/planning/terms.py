@@ -193,6 +193,9 @@ def caution(program: Program, plan: ZonePlan) -> None:
         edges_kw = np.append(mode.rates.knees_kw, np.inf).clip(max=mode.most_kw.max())
         load = (edges_kw[:-1] + edges_kw[1:]) / 2 / edges_kw[-1]
         on_all = (shares.on_heating if mode.sign > 0 else shares.on_cooling) * prices.max()
+        if shares.on_early_per_h:
+            early_h = plan.zone.early_h(mode.sign, plan.site.step_h)
+            program.charge(mode.output, shares.on_early_per_h * prices.max() * early_h)
         program.charge(mode.output, on_all + shares.on_load * prices[0].mean() * load[:, None])
 
 
@@ -200,11 +203,9 @@ def demand_charge(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]
     if site.demand_charge_per_kw:
         for chance, extra_kw in site.kinds_of_day:
             excess = program.columns(1, unit=unit_kw(site.zones[0]))
-            program.add(
-                _electric_rows(program, site, plans, site.free_peak_kw - extra_kw),
-                excess,
-                -1,
-            )
+            most_kw = site.free_peak_kw - extra_kw
+            rows = _electric_rows(program, site, plans, most_kw, 1 + site.caution.on_peak)
+            program.add(rows, excess, -1)
             program.charge(excess, chance * site.demand_charge_per_kw)
 
 
@@ -218,12 +219,16 @@ def power_limit(program: Program, site: SiteProblem, plans: Sequence[ZonePlan]) 
 
 
 def _electric_rows(
-    program: Program, site: SiteProblem, plans: Sequence[ZonePlan], most_kw: FloatArray | float
+    program: Program,
+    site: SiteProblem,
+    plans: Sequence[ZonePlan],
+    most_kw: FloatArray | float,
+    plants_factor: float = 1.0,
 ) -> IntArray:
     rows = program.rows(site.steps, upper=most_kw - site.rest_kw[0])
     for plan in plans:
         for mode in plan.modes:
-            program.add(rows, mode.output, mode.rates.electric * (1 + site.caution.on_peak))
+            program.add(rows, mode.output, mode.rates.electric * plants_factor)
     return rows
 
 

@@ -43,7 +43,9 @@ def random_site(seed: int) -> SiteProblem:
         other_kw=np.outer([2, 0], 1 + IN_USE),
         demand_charge_per_kw=3,
         busy_day_extra_kw=0.5 * IN_USE,
-        caution=Caution(on_heating=0.2, on_load=0.5, on_peak=0.1, busy_day_chance=0.3),
+        caution=Caution(
+            on_heating=0.2, on_load=0.5, on_early_per_h=0.1, on_peak=0.1, busy_day_chance=0.3
+        ),
     )
 
 
@@ -70,8 +72,21 @@ def test_zones_together_have_a_lower_peak_than_zones_alone():
 def test_the_limit_on_power_comes_before_comfort():
     site = replace(random_site(0), demand_charge_per_kw=0, max_electric_kw=4.02)
     score = site.score(plan_outputs(site).kw)
-    assert score.peak_kw <= 4.02
+    assert score.peak_kw == pytest.approx(4.02)
     assert score.discomfort_kelvin_hours > 0.1
+
+
+def test_heat_is_stored_only_in_the_hours_before_it_is_needed():
+    comfort_c = np.where(HOURS >= 12, 21.0, 16.0), np.full(24, 24.0)
+    forecast = Responses(np.full(24, 19.0), HEAVY.step_response(HOURS), 0 * HOURS)
+    rates = Rates.at_cop(1, 24)
+    zone = ZoneProblem(forecast, comfort_c, Plant(0, 50), rates, rates)
+    assert zone.early_h(1, 1)[[0, 7, 8, 20]].tolist() == [8, 1, 0, 0]
+    site = SiteProblem([zone], 1, np.where(HOURS < 12, 0.005, 0.3))
+    assert plan_outputs(site).kw[0][:7].sum() > 1
+    (cautious_kw,) = plan_outputs(replace(site, caution=Caution(on_early_per_h=0.15))).kw
+    assert not cautious_kw[:7].any()
+    assert cautious_kw[7:11].sum() > 1
 
 
 @settings(max_examples=15)

@@ -29,6 +29,8 @@ class ReferencePlan:
                     above_kw = [cp.pos(sign * output_kw - knee_kw) for knee_kw in rates.knees_kw]
                     plants_kw += _weighted(rates.electric, above_kw)
                     prices = _prices(site, rates, sign, (sign * most_kw).max())
+                    early = site.caution.on_early_per_h * zone.early_h(sign, site.step_h)
+                    prices += early * site.cost_of(rates.electric, rates.gas).max()
                     cost += cp.sum(_weighted(prices, above_kw))
             self.constraints += [hvac_kw >= plant.hvac_min_kw, hvac_kw <= plant.hvac_max_kw]
             if plant.max_ramp_kw_per_hour:
@@ -40,7 +42,7 @@ class ReferencePlan:
             excess_kw = cp.pos(cp.max(electric_kw + extra_kw) - free_kw)
             cost += chance * site.demand_charge_per_kw * excess_kw
         if site.max_electric_kw:
-            self.constraints.append(electric_kw <= site.max_electric_kw)
+            self.constraints.append(site.rest_kw[0] + plants_kw <= site.max_electric_kw)
         self.cost, self.kelvin_hours = cost, outside_k * site.step_h
 
     def solve(self, solver: str | None = None) -> list[np.ndarray]:
