@@ -2,7 +2,7 @@
 
 import zoneinfo
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The host may have older time zone rules than the tzdata package, and zoneinfo would prefer them.
 zoneinfo.reset_tzpath([])

@@ -17,7 +17,7 @@ _SCHEMA = Lookup(select(column("version_num")).select_from(table("alembic_versio
 
 class Readiness(BaseModel):
     status: Literal["ok"]
-    version: str = Field(description="The release of zonelearn.", examples=["0.1.0"])
+    version: str = Field(description="The release of zonelearn.", examples=["0.2.0"])
 
 
 @router.head("/healthz", include_in_schema=False)
