@@ -174,6 +174,9 @@ CANCELLING_SHARE = 0.15
 LARGE_UNEXPLAINED_K = 0.65
 """K of unexplained swing. Above it, other zones' heat was often taken for a slow response."""
 
+UNSETTLED_FACTOR = 1.13
+"""Ratio of the response before the fit's last round to after. Above it, most were 25% off."""
+
 # --- Gate: the range of the response after 4 h, as its upper end over its lower
 
 UNCERTAIN_RANGE = 2.4

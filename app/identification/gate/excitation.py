@@ -32,6 +32,7 @@ class Excitation:
     range_at_24_h: float
     temperature_swing_k: float
     unexplained_swing_k: float
+    last_round_factor: float
 
     @classmethod
     def of(cls, fit: Fit, series: ZoneSeries) -> "Excitation":
@@ -50,7 +51,8 @@ class Excitation:
         factors = np.sqrt(supported.upper_k_per_kw / np.maximum(supported.lower_k_per_kw, 1e-300))
         at_4_h, at_24_h = np.interp([4, 24], supported.hours, factors).tolist()
         share = swing_k / max(rms(from_heat_k), 1e-12)
-        return cls(swing_k, share, at_4_h, at_24_h, rms(temperature_k), rms(unexplained_k))
+        swings_k = rms(temperature_k), rms(unexplained_k)
+        return cls(swing_k, share, at_4_h, at_24_h, *swings_k, fit.details["last_round_factor"])
 
     @property
     def enough(self) -> bool:
@@ -89,6 +91,12 @@ class Excitation:
             return (
                 f"Heat that is not logged moves this zone by {self.unexplained_swing_k:.1f} K over "
                 "six hours. Where it goes with the logged heat, the response is off."
+            )
+        if self.last_round_factor > limits.UNSETTLED_FACTOR:
+            return (
+                f"The response still fell by {1 - 1 / self.last_round_factor:.0%} in the fit's "
+                "last round, so it depends on which hours are trusted. Heat that is not logged and "
+                "that the thermostat answers, as from an open window, does that."
             )
         return None
 

@@ -63,7 +63,7 @@ def fit_multilag(series: ZoneSeries, *, keep_step: bool = False) -> Fit:
     return Fit(
         model=with_residual_predictor(model, series),
         on_margin=tuple(name for name, resting in on_margin.items() if resting),
-        details={"lags_in_series": heat.in_series},
+        details={"lags_in_series": heat.in_series, "last_round_factor": heat.last_round_factor},
         response_range=heat.supported(bank),
     )
 

@@ -49,13 +49,17 @@ _SMALL_ERROR_K = 0.3  # An hour ahead.
 
 @dataclass(frozen=True, eq=False)
 class HeatResponse:
-    """`weights` are on the bank's lags. The response may be `feedback_factor` times as large."""
+    """`weights` are on the bank's lags. The response may be `feedback_factor` times as large.
+
+    The fit's last round lowered it by `last_round_factor`, which is 1 once the fit has settled.
+    """
 
     weights: FloatArray
     on_margin: bool
     in_series: bool
     profiled: ResponseRange
     feedback_factor: float
+    last_round_factor: float
 
     def supported(self, bank: LagBank) -> ResponseRange:
         """The profiled range, widened to hold the weights and what feedback may hide."""
@@ -90,6 +94,7 @@ def fit_heat_response(series: ZoneSeries, bank: LagBank, lagged: FloatArray) -> 
         in_series=final.problem.heat_shapes.shape[1] > len(bank.lags_h),
         profiled=_profiled_range(final.problem, final.heat_weights),
         feedback_factor=min(shrinkage**_SHRINKAGE_DUE_TO_FEEDBACK, _WIDEST_RANGE),
+        last_round_factor=float(at_4_h @ rounds[-2] / (at_4_h @ rounds[-1])),
     )
     if not response.on_margin:
         response = _refined_hours_ahead(response, series, bank, lagged)

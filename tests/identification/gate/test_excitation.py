@@ -14,6 +14,7 @@ from app.simulation.thermostats import COOLING, constant, random_binary, setback
 from app.simulation.weather import HOT
 from app.simulation.zone import START_S, simulate
 from benchmarks.datasets import load_zones
+from benchmarks.imperfect_logs import drawn_zone, window_opens
 from benchmarks.varied_zones import varied_zone
 from tests.identification.zones import as_active, codes, days_of, found, off_by
 
@@ -94,6 +95,14 @@ def test_the_experiment_stays_within_comfort_and_lasts_longer_for_less_room(low_
     assert experiment.schedule[-1].time < experiment.end == START + timedelta(days=days)
 
 
+def test_a_fit_that_has_not_settled_carries_a_warning():
+    zone = drawn_zone(22)
+    outcome = window_opens(zone).identified()
+    assert off_by(outcome, zone.arguments["building"]) > 1.25
+    assert "last round" in found(outcome, "response_uncertain").message
+    assert not codes(zone.log().identified(), "warning")
+
+
 def test_a_slow_zone_gets_longer_holds():
     quick, slow = (
         propose_experiment(
@@ -101,7 +110,7 @@ def test_a_slow_zone_gets_longer_holds():
         )
         for b in (MEDIUM, SLAB)
     )
-    assert quick.shortest_hold_h < slow.shortest_hold_h
+    assert (quick.shortest_hold_h, slow.shortest_hold_h) == (2, 4)
 
 
 @pytest.mark.parametrize("high_c", [20.5, 18, float("nan")])
