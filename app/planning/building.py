@@ -21,7 +21,7 @@ from app.thermal.series import FloatArray
 # because pre-cooling seldom paid there: economisers and fans blur what it costs.
 CAUTION = Caution(
     on_heating=0.16,
-    on_cooling=2.0,
+    on_cooling=4.0,
     on_load=0.6,
     on_early_per_h=0.15,
     on_peak=0.4,
