@@ -101,7 +101,7 @@ class ModelReport(BaseModel):
     confirmation: Confirmation = Confirmation()
     precedent: Precedent | None = Field(
         default=None,
-        description="An earlier model that ended within this window, and explained its own better.",
+        description="A recent model that explained its window better than this one does.",
     )
     state_space: StateSpaceMatrices
     theta: list[float] | None = Field(

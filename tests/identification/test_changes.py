@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
@@ -72,18 +73,29 @@ def test_a_fault_cannot_wear_the_response_down_from_run_to_run(seed):
     assert off_by(active, zone["building"], 4) < 1.5
 
 
-def test_a_precedent_is_handed_on_until_the_window_has_passed_it(office, good_model):
-    precedent = good_model.precedent.model_copy(
-        update={"change_error_k": 0.8 * good_model.usual_error_k}
-    )
-    report = good_model.report.model_copy(update={"precedent": precedent})
-    soon, later = (
-        identify(days_of(office, day, day + 14), active=replace(good_model, report=report)).report
-        for day in (7, 15)
-    )
-    assert (soon.precedent, later.precedent) == (precedent, None)
-    rescaled = soon.with_heat_scaled(2).precedent
-    assert rescaled.response_k_per_kw == precedent.response_k_per_kw.times(0.5)
+@pytest.mark.parametrize(
+    ("days_later", "error_growth", "kept"),
+    [
+        (7, 0.9, False),
+        (7, 1.1, True),
+        (20, 1.1, False),
+        (20, 2, True),
+        (61, 2, False),
+        (-1, 2, False),
+    ],
+)
+def test_a_precedent_is_handed_on_while_it_is_better(good_model, days_later, error_growth, kept):
+    successor = good_model.report.model_copy(deep=True)
+    successor.window.start += timedelta(days=days_later)
+    successor.window.end += timedelta(days=days_later)
+    successor.validation.change_error_k *= error_growth
+    assert good_model.precedent_for(successor) == (good_model.precedent if kept else None)
+
+
+def test_a_precedent_is_rescaled_with_the_heat(good_model):
+    report = good_model.report.model_copy(update={"precedent": good_model.precedent})
+    rescaled = report.with_heat_scaled(2)
+    assert rescaled.precedent.response_k_per_kw == rescaled.summary.response_k_per_kw["4"]
 
 
 def test_no_model_keeps_its_place_for_good():

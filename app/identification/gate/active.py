@@ -1,6 +1,7 @@
 """The model in service, and what a new one has to show to take its place."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
@@ -39,10 +40,13 @@ class ActiveModel:
         return max(self.precedent.change_error_k, limits.NOTICEABLE_K)
 
     def precedent_for(self, successor: ModelReport) -> Precedent | None:
-        """None once the successor is as good, or its window has moved past the precedent."""
+        """None once the successor is as good, or nearly so with a window of newer days."""
         window, precedent = successor.window, self.precedent
-        better = precedent.change_error_k < successor.validation.change_error_k
-        return precedent if better and window.start < precedent.until <= window.end else None
+        if not timedelta(0) <= window.end - precedent.until <= timedelta(days=limits.VETO_DAYS):
+            return None
+        allowed = 1 if window.start < precedent.until else limits.CLEARLY_WORSE
+        worse = successor.validation.change_error_k > allowed * precedent.change_error_k
+        return precedent if worse else None
 
     def age_days(self, series: ZoneSeries) -> float:
         return (series.end_s - self.trained_until_s) / 86_400
