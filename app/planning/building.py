@@ -23,8 +23,8 @@ CAUTION = Caution(
     on_heating=0.16,
     on_cooling=4.0,
     on_load=0.6,
-    on_early_per_h=0.15,
-    on_peak=0.4,
+    on_early_per_h=0.4,
+    on_peak=0.25,
     busy_day_chance=0.6,
 )
 # A billing period's peak falls on a day this many standard deviations above the usual load. It is
