@@ -5,6 +5,7 @@ Heat that is commanded but not delivered is a change of the building, not of the
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,8 @@ def heat_to_a_tank(
 
 def stamped_at_the_end(series: ZoneSeries, signal: str = "hvac_kw") -> ZoneSeries:
     """Each step's mean is logged with the time at which the step ends."""
-    return replace(series, **{signal: np.append(np.nan, getattr(series, signal)[:-1])})
+    late: dict[str, Any] = {signal: np.append(np.nan, getattr(series, signal)[:-1])}
+    return replace(series, **late)
 
 
 def as_interval_means(series: ZoneSeries, factor: int) -> ZoneSeries:
