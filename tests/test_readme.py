@@ -5,16 +5,14 @@ import os
 import re
 import subprocess
 import sys
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
 from tests.support.processes import ROOT, environment, free_port
-from tests.support.sample_file import sample_csv
 
 README = (ROOT / "README.md").read_text()
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def shell_blocks(text):
@@ -26,10 +24,8 @@ def test_the_first_two_commands_are_make_targets():
         subprocess.run(f"{line.split('#')[0]} --dry-run", shell=True, cwd=ROOT, check=True)
 
 
-def test_from_a_file_to_a_prediction(tmp_path):
-    sample = sample_csv(end=datetime(2025, 1, 20, tzinfo=UTC))
-    assert sample.splitlines()[0] in README
-    (tmp_path / "zone.csv").write_text(sample)
+def test_from_an_export_to_a_plan(tmp_path):
+    (tmp_path / "samples").symlink_to(ROOT / "samples")
     commands = "".join(shell_blocks(README)[1:]).replace("8000", str(free_port()))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -42,12 +38,14 @@ def test_from_a_file_to_a_prediction(tmp_path):
         timeout=200,
     )
 
-    assert "Verdict: accepted" in result.stdout, result.stderr
+    assert result.returncode == 0, result.stderr
     assert "<img" in (tmp_path / "report.html").read_text()
-    run, prediction = map(json.loads, result.stdout.splitlines()[-2:])
-    assert run["status"] == "accepted"
-    assert len(prediction["zone_temp_c"]) == 4
-    assert all(10 < temp_c < 30 for temp_c in prediction["zone_temp_c"])
+    plan = json.loads(result.stdout.splitlines()[-1])
+    assert [zone["source"] for zone in plan["zones"].values()] == ["model"] * 3
+    for zone in plan["zones"].values():
+        assert len(zone["zone_temp_c"]) == 48
+        assert all(15 < temp_c < 29 for temp_c in zone["zone_temp_c"])
+    assert plan["cost"] > 0
 
 
 def anchors(page):
@@ -55,7 +53,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page

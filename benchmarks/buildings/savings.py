@@ -27,7 +27,7 @@ from benchmarks.buildings.product import WEATHER, call, rows_of, serve
 from benchmarks.buildings.simulation import simulate, zones_of
 from benchmarks.buildings.truth import TRIAL, cases, load
 
-# Five air-source heat pumps with gas backup. Only its winter was used in tuning.
+# Five air-source heat pumps with gas backup. It was used in tuning.
 HEAT_PUMPS = Building(
     "heat-pumps",
     "model/ASHRAE901_OfficeSmall_STD2019_Denver.idf",
@@ -159,13 +159,15 @@ def compare(http, building: Building, season: str, *, erroneous: bool) -> dict:
         raise RuntimeError("Two runs of the same days differ. Delete the cache of simulations.")
     runs = (log.iloc[TRIAL], branches["optimal start"], planned.iloc[TRIAL])
     base, rule, ours = (score(building, run) for run in runs)
+    base_kwh, rule_kwh, our_kwh = (s["electric_kwh"] + s["gas_kwh"] for s in (base, rule, ours))
     return {
         "case": f"{building.name}:{season}",
         "on_models": f"{controller.on_models}/{len(controller.ids)}",
         "optimal_start_bill": rule["bill"] / base["bill"],
+        "optimal_start_energy": rule_kwh / base_kwh,
+        "optimal_start_peak": rule["peak_kw"] / base["peak_kw"],
         "bill": ours["bill"] / base["bill"],
-        "energy": (ours["electric_kwh"] + ours["gas_kwh"])
-        / (base["electric_kwh"] + base["gas_kwh"]),
+        "energy": our_kwh / base_kwh,
         "peak": ours["peak_kw"] / base["peak_kw"],
         "discomfort_kh": ours["discomfort_kh"] - base["discomfort_kh"],
     }
@@ -192,7 +194,7 @@ def main() -> None:
         for case in chosen_cases(options.cases):
             rows.append(compare(http, *case, erroneous=options.erroneous))
             print(pd.DataFrame(rows[-1:]).round(3).to_string(header=len(rows) == 1), flush=True)
-    ratios = pd.DataFrame(rows)[["optimal_start_bill", "bill", "energy", "peak"]]
+    ratios = pd.DataFrame(rows).filter(regex="bill|energy|peak")
     print(f"Geometric means:\n{ratios.apply(gmean).round(3).to_string()}")
     print("Target on the published cases: a bill of at most 0.85.")
 
