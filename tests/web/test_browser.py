@@ -101,6 +101,8 @@ def test_from_an_export_to_a_pinned_model(start_server):
     server = start_server(scheduler_enabled=False)
     with watched_page(server) as page:
         page.goto("/")
+        # The browser applies autofocus only when it next draws, which can be after the load.
+        expect(page.locator("input[name=key]")).to_be_focused(timeout=30_000)
         page.keyboard.type(ADMIN_KEY + "\n")
         press(page, "New zone")
         settled(page)
